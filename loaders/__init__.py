@@ -1,0 +1,1 @@
+"""Files in; checked records and findings out. No database."""

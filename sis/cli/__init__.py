@@ -1,0 +1,22 @@
+"""The `sis` command. Commands import what they need when they run, so that help and SQL answer at once."""
+
+import os
+import sys
+
+from sis.cli.app import app
+from sis.errors import SisError
+from sis.plugins import import_modules
+
+
+def main() -> None:
+    import_modules("sis.cli.commands")
+    try:
+        app(prog_name="sis")
+    except SisError as error:
+        from sis.cli.output import printable
+
+        print("\n".join(printable(line) for line in f"error: {error}".split("\n")), file=sys.stderr)
+        sys.exit(1)
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

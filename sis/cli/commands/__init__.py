@@ -1,0 +1,1 @@
+"""One module per command. Each registers itself on a group of `sis.cli.app`."""

@@ -1,0 +1,26 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sis.cli.app import AsJson, Crs, Replace, load, open_project
+
+
+@load.command()
+def covariate(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
+    name: Annotated[str | None, typer.Option(help="Default: the file's stem.")] = None,
+    categorical: Annotated[bool, typer.Option("--categorical", help="The cells are class numbers.")] = False,
+    legend: Annotated[Path | None, typer.Option(help="Class labels. Default: STEM_legend.csv, if there.")] = None,
+    unit: Annotated[str | None, typer.Option(help="The unit of the cells, such as m.")] = None,
+    crs: Crs = None,
+    replace: Replace = False,
+    as_json: AsJson = False,
+) -> None:
+    """Load rasters to predict from."""
+    from sis.cli.load_report import print_load_report
+
+    report = open_project().load_covariate(
+        files, name=name, categorical=categorical, legend=legend, unit=unit, crs=crs, replace=replace
+    )
+    print_load_report(report, as_json)

@@ -1,0 +1,17 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sis.cli.app import MapName, maps, open_project
+
+
+@maps.command()
+def export(
+    name: MapName,
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    file_format: Annotated[str, typer.Option("--format", help="cog or png.")] = "cog",
+) -> None:
+    """Write a version to files."""
+    for path in open_project().export(name, folder, format=file_format):
+        print(path)

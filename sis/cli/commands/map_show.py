@@ -1,0 +1,30 @@
+from typing import Annotated
+
+import typer
+
+from sis.cli.app import AsJson, MapName, maps, open_project
+
+
+@maps.command()
+def show(
+    name: MapName,
+    recipe: Annotated[bool, typer.Option("--recipe", help="Print the recipe, with every default.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show a version: its accuracy, layers and fitted model."""
+    import tomli_w
+
+    from sis.cli.map_report import print_accuracy, print_fitted, print_headline, print_layers
+    from sis.cli.output import print_json
+
+    shown = open_project().show(name)
+    if as_json:
+        print_json(shown["recipe"] if recipe else shown)
+    elif recipe:
+        print(tomli_w.dumps(shown["recipe"]), end="")
+    else:
+        print_headline(shown)
+        print_accuracy(shown["accuracy"])
+        print_layers(shown["layers"])
+        print("\nFitted")
+        print_fitted(shown["fitted"]["model"])

@@ -1,0 +1,78 @@
+"""Printing a map version."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sis.cli.output import print_records, printable
+from sis.crs import crs_name
+
+_FIRST = ("me", "rmse", "mec", "picp90", "purity", "kappa", "brier")
+_MOST_LAYERS = 40
+
+
+def print_headline(shown: Mapping[str, Any]) -> None:
+    grid = shown["grid"]
+    subject = f"{shown['target']} by " if shown["target"] else ""
+    published = ", published" if shown["published"] else ""
+    print(printable(f"{shown['map']}@{shown['version']}: {subject}{shown['method']}{published}"))
+    print(
+        f"{grid['columns']} x {grid['rows']} cells of {grid['cell_width']:.6g} x {grid['cell_height']:.6g} in "
+        f"{printable(crs_name(grid['crs']))}, from the data of revision {shown['revision']}"
+    )
+    for doubt, cells in shown["fitted"]["doubtful_cells"].items():
+        print(printable(f"{cells:,} cells: {doubt}"))
+
+
+def print_accuracy(accuracy: Sequence[Mapping[str, Any]]) -> None:
+    """A table per validation, with a column per statistic. Standard errors are in brackets."""
+    for number in dict.fromkeys(row["validation"] for row in accuracy):
+        rows = [row for row in accuracy if row["validation"] == number]
+        print(printable(f"\nValidation: {rows[0]['method']}" + (f" ({rows[0]['note']})" if rows[0]["note"] else "")))
+        rows = [row for row in rows if row["statistic"]]
+        for per_class in (False, True):
+            if part := [row for row in rows if (row["class"] is not None) == per_class]:
+                print_records(_pivot(part, len({row["subject"] for row in rows}) > 1))
+
+
+def _pivot(rows: Sequence[Mapping[str, Any]], with_subject: bool) -> list[dict[str, Any]]:
+    table: dict[tuple[Any, ...], dict[str, Any]] = {}
+    for row in rows:
+        line = {
+            "subject": row["subject"] if with_subject else None,
+            "variable": row["variable"],
+            "depth": None if row["top_cm"] is None else f"{row['top_cm']:g}-{row['bottom_cm']:g} cm",
+            "date": row["valid_on"] and row["valid_on"][:10],
+            "class": row["class"],
+        }
+        figure = row["value"] if row["standard_error"] is None else f"{row['value']:.3g} ({row['standard_error']:.2g})"
+        table.setdefault(tuple(line.values()), line | {"n": int(row["n"])} | dict.fromkeys(_FIRST))[
+            row["statistic"]
+        ] = figure
+    return list(table.values())
+
+
+def print_layers(layers: Sequence[Mapping[str, Any]]) -> None:
+    print("\nLayers")
+    columns = ("layer", "unit", "support", "cells", "minimum", "maximum")
+    print_records([{name: layer[name] for name in columns} for layer in layers[:_MOST_LAYERS]])
+    if len(layers) > _MOST_LAYERS:
+        print(f"... and {len(layers) - _MOST_LAYERS} more")
+
+
+def print_fitted(fitted: Mapping[str, Any], indent: str = "  ") -> None:
+    """The parameters as an outline. Long lists are left to --json."""
+    for key, value in fitted.items():
+        if isinstance(value, Mapping) and len(_inline(value)) > 90:
+            if not all(isinstance(item, list) for item in value.values()):
+                print(printable(f"{indent}{key}:"))
+                print_fitted(value, indent + "  ")
+        elif value not in (None, [], {}) and len(_inline(value)) < 300:
+            print(printable(f"{indent}{key}: {_inline(value)}"))
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} {_inline(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return "; ".join(map(_inline, value))
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

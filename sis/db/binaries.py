@@ -1,0 +1,87 @@
+"""Finds the machine's own PostgreSQL with PostGIS."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from sis.errors import DatabaseError
+
+OLDEST_MAJOR = 14
+_PLACES = (
+    "usr/lib/postgresql/*/bin",
+    "usr/pgsql-*/bin",
+    "opt/homebrew/opt/postgresql*/bin",
+    "usr/local/opt/postgresql*/bin",
+    "Applications/Postgres.app/Contents/Versions/*/bin",
+)
+
+
+def find_binaries(major: int | None = None) -> Path:
+    """The folder with `postgres` and `initdb`: of this major version, or else the newest."""
+    usable = {}
+    for folder in _candidates():
+        if (found := _major_version(folder)) and found >= OLDEST_MAJOR and _has_postgis(folder, found):
+            if found == major:
+                return folder
+            usable.setdefault(found, folder)
+    if usable and major is None:
+        return usable[max(usable)]
+    raise DatabaseError(
+        f"PostgreSQL {major or f'{OLDEST_MAJOR} or newer'} with PostGIS was not found. Install it with:\n"
+        f"    {_with_sudo(install_command(major))}\n"
+        "Or set SIS_POSTGRES_BIN to its bin folder, or SIS_DATABASE_URL to a server."
+    )
+
+
+def install_command(major: int | None = None) -> str:
+    if shutil.which("apt-get"):
+        packages = f"postgresql-{major}-postgis-3" if major else "postgresql postgresql-postgis"
+        return f"apt-get update -q && apt-get install -y {packages}"
+    if shutil.which("brew"):
+        return f"brew install postgresql@{major or 17} postgis"
+    if shutil.which("dnf"):
+        return "dnf install -y postgresql-server postgis"
+    return "conda install -y -c conda-forge postgresql postgis"
+
+
+def _with_sudo(command: str) -> str:
+    return f"sudo sh -c '{command}'" if os.geteuid() != 0 and command.startswith(("apt-get", "dnf")) else command
+
+
+def _candidates() -> Iterator[Path]:
+    if chosen := os.environ.get("SIS_POSTGRES_BIN"):
+        yield Path(chosen)
+        return
+    if on_path := shutil.which("postgres"):
+        yield Path(on_path).resolve().parent
+    yield Path(os.environ.get("CONDA_PREFIX", sys.prefix)) / "bin"
+    for pattern in _PLACES:
+        yield from sorted(Path("/").glob(pattern))
+
+
+def _major_version(folder: Path) -> int | None:
+    if not (folder / "initdb").exists():
+        return None
+    answer = subprocess.run([folder / "postgres", "--version"], capture_output=True, text=True, check=False)
+    match = re.search(r"\(PostgreSQL\) (\d+)", answer.stdout)
+    return int(match[1]) if match else None
+
+
+def _has_postgis(folder: Path, major: int) -> bool:
+    shares = [Path(f"/usr/share/postgresql/{major}")] if folder.match("lib/postgresql/*/bin") else []
+    shares += [folder.parent / name for name in ("share", "share/pgsql", "share/postgresql")]
+    if (folder / "pg_config").exists():
+        answer = subprocess.run([folder / "pg_config", "--sharedir"], capture_output=True, text=True, check=False)
+        shares.append(Path(answer.stdout.strip()))
+    return any((share / "extension" / "postgis_raster.control").exists() for share in shares)
+
+
+if __name__ == "__main__":  # how ./run asks what to install
+    try:
+        find_binaries()
+    except DatabaseError:
+        print(install_command())

@@ -1,0 +1,154 @@
+"""Finding a project's database and connecting to it. Imports stay light: `sis sql` needs nothing else."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import psycopg
+
+from sis.db.cluster import Cluster
+from sis.errors import DatabaseError, NotFoundError
+from sis.migrations import HEAD, REVISIONS
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection, Engine
+
+STATE_FOLDER = ".sis"
+
+
+class Database:
+    """A PostGIS database: the project's private cluster, or a server."""
+
+    def __init__(self, location: Cluster | str) -> None:
+        self._location = location
+
+    def __repr__(self) -> str:
+        return f"Database({self.cluster.folder if self.cluster else 'server'})"
+
+    @classmethod
+    def locate(cls, folder: str | Path | None = None, url: str | None = None) -> Database:
+        """From `url`, else SIS_DATABASE_URL, else `folder`, SIS_PROJECT, or the working directory and above."""
+        if url := url or os.environ.get("SIS_DATABASE_URL"):
+            return cls(re.sub(r"^postgresql\+\w+://", "postgresql://", url))
+        named = folder or os.environ.get("SIS_PROJECT")
+        start = Path(named or ".").resolve()
+        for candidate in [start] if named else [start, *start.parents]:
+            if (candidate / STATE_FOLDER).is_dir():
+                return cls(Cluster(candidate / STATE_FOLDER))
+        raise NotFoundError(
+            f"There is no sis project in {start}{'' if named else ' or above it'}. "
+            "Make one with `sis init`, or set SIS_PROJECT or SIS_DATABASE_URL."
+        )
+
+    @property
+    def cluster(self) -> Cluster | None:
+        return self._location if isinstance(self._location, Cluster) else None
+
+    def url(self) -> str:
+        """The address, with its password if it has one. Starts the private cluster."""
+        if isinstance(self._location, str):
+            return self._location
+        self._location.start()
+        return self._location.url()
+
+    def public_url(self) -> str:
+        """The address without a password, fit to print."""
+        url = re.sub(r"^(\w+://[^:/@]*):.*@", r"\1@", self.url())
+        return re.sub(r"password\s*=\s*('(\\.|[^'])*'|[^&\s]*)&?", "", url).rstrip("?& ")
+
+    def connect(self, check_schema: bool = True) -> psycopg.Connection[Any]:
+        """A driver connection. The caller closes it."""
+        url = self.url()
+        try:
+            psycopg.conninfo.conninfo_to_dict(url)
+        except psycopg.Error:
+            # The driver's message would quote the address, password and all.
+            raise DatabaseError(
+                "The database address is malformed. Write postgresql://USER:PASSWORD@HOST:PORT/DATABASE."
+            ) from None
+        try:
+            connection = psycopg.connect(url, application_name="sis", client_encoding="UTF8")
+        except psycopg.Error as cause:
+            raise DatabaseError(f"Cannot connect to the database: {cause}") from None
+        if check_schema:
+            try:
+                with translated_errors():
+                    require_current_schema(schema_version(connection))
+                    connection.rollback()
+            except DatabaseError:
+                connection.close()
+                raise
+        return connection
+
+    @cached_property
+    def engine(self) -> Engine:
+        from sqlalchemy import create_engine
+
+        return create_engine("postgresql+psycopg://", creator=self.connect, pool_pre_ping=True)
+
+    @contextmanager
+    def transaction(self) -> Iterator[Connection]:
+        """Commits at the end of the block; any error leaves the database as it was."""
+        with translated_errors(), self.engine.begin() as connection:
+            yield connection
+
+    @contextmanager
+    def snapshot(self, revision: int | None = None) -> Iterator[Connection]:
+        """A read-only transaction in which the `soil` views show that revision, or else the newest."""
+        with self.transaction() as connection:
+            pin_revision(driver(connection), revision)
+            connection.exec_driver_sql("SET TRANSACTION READ ONLY")
+            yield connection
+
+    def close(self) -> None:
+        if "engine" in self.__dict__:
+            self.engine.dispose()
+
+
+def driver(connection: Connection) -> psycopg.Connection[Any]:
+    """The psycopg connection underneath, for COPY and binary results."""
+    raw = connection.connection.driver_connection
+    assert isinstance(raw, psycopg.Connection)
+    return raw
+
+
+def pin_revision(connection: psycopg.Connection[Any], revision: int | None) -> None:
+    [(newest,)] = connection.execute("SELECT coalesce(max(revision), 0) FROM soil.revision").fetchall()
+    if revision is not None and not 0 <= revision <= newest:
+        raise NotFoundError(f"There is no revision {revision}. The newest is {newest}.")
+    connection.execute("SELECT set_config('sis.revision', %s, true)", [str(newest if revision is None else revision)])
+
+
+def schema_version(connection: psycopg.Connection[Any]) -> str | None:
+    if connection.execute("SELECT to_regclass('sis.alembic_version')").fetchone() == (None,):
+        return None
+    row = connection.execute("SELECT version_num FROM sis.alembic_version").fetchone()
+    return row[0] if row else None
+
+
+def require_current_schema(version: str | None) -> None:
+    if version is None:
+        raise DatabaseError("This database has no sis schema yet. Run `sis init`.")
+    if version not in REVISIONS:
+        raise DatabaseError(f"A newer sis wrote this database (schema {version}; this is {HEAD}). Update sis.")
+    if version != HEAD:
+        raise DatabaseError(f"This database has schema {version} and sis needs {HEAD}. Run `sis db upgrade`.")
+
+
+@contextmanager
+def translated_errors() -> Iterator[None]:
+    """Turn the driver's errors, bare or wrapped by SQLAlchemy, into ours."""
+    try:
+        yield
+    except Exception as error:
+        cause = getattr(error, "orig", error)
+        if not isinstance(cause, psycopg.Error):
+            raise
+        message = str(cause).split("\nCONTEXT:")[0].strip()
+        raise DatabaseError(f"The database says: {message}") from error

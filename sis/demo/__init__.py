@@ -1,0 +1,1 @@
+"""A synthetic peatland whose truth is known, for the demo and for tests."""

@@ -1,0 +1,115 @@
+"""North-up grids of cells, and windows on them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+from affine import Affine
+from numpy.typing import NDArray
+
+from sis.crs import metric_crs, transform
+
+
+class Window(NamedTuple):
+    row: int
+    column: int
+    rows: int
+    columns: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.columns
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.row, self.row + self.rows), slice(self.column, self.column + self.columns)
+
+    def cells(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The row and the column of every cell, row by row."""
+        rows, columns = np.divmod(np.arange(self.rows * self.columns, dtype=np.int64), self.columns)
+        return rows + self.row, columns + self.column
+
+
+@dataclass(frozen=True)
+class LegendClass:
+    """What a cell value of a class raster stands for."""
+
+    code: str
+    label: str | None = None
+    colour: str | None = None
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Row 0 is the northernmost. A cell holds its western and northern edges."""
+
+    crs: str
+    west: float
+    north: float
+    cell_width: float
+    cell_height: float
+    columns: int
+    rows: int
+
+    @classmethod
+    def covering(cls, crs: str, bounds: tuple[float, float, float, float], resolution: float) -> "Grid":
+        west, south, east, north = bounds
+        # The tolerance keeps 0.3 / 0.1 at three cells.
+        columns, rows = (max(1, ceil(size / resolution - 1e-6)) for size in (east - west, north - south))
+        return cls(crs, west, north, resolution, resolution, columns, rows)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.columns
+
+    @property
+    def whole(self) -> Window:
+        return Window(0, 0, self.rows, self.columns)
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        east, south = self.west + self.columns * self.cell_width, self.north - self.rows * self.cell_height
+        return self.west, south, east, self.north
+
+    @property
+    def affine(self) -> Affine:
+        return Affine(self.cell_width, 0, self.west, 0, -self.cell_height, self.north)
+
+    @property
+    def analysis_crs(self) -> str:
+        """The CRS in which distances on this grid are metres."""
+        west, south, east, north = self.bounds
+        return metric_crs(self.crs, ((west + east) / 2, (south + north) / 2))
+
+    def cell_size_in(self, crs: str) -> tuple[float, float]:
+        """Width and height of the middle cell, in the units of `crs`."""
+        if crs == self.crs:
+            return self.cell_width, self.cell_height
+        rows, columns = self.rows // 2 + np.array([0, 0, 1]), self.columns // 2 + np.array([0, 1, 0])
+        centre, east, south = transform(self.centres(rows, columns), self.crs, crs)
+        return float(np.hypot(*(east - centre))), float(np.hypot(*(south - centre)))
+
+    def centres(self, rows: NDArray[np.number], columns: NDArray[np.number]) -> NDArray[np.float64]:
+        x = self.west + (columns.astype(np.float64) + 0.5) * self.cell_width
+        y = self.north - (rows.astype(np.float64) + 0.5) * self.cell_height
+        return np.column_stack([x, y])
+
+    def position(self, xy: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Fractional row and column, from the north-west corner. Points that are nowhere lie far outside."""
+        rows, columns = (self.north - xy[:, 1]) / self.cell_height, (xy[:, 0] - self.west) / self.cell_width
+        return np.nan_to_num(rows, nan=-1e9).clip(-1e9, 1e9), np.nan_to_num(columns, nan=-1e9).clip(-1e9, 1e9)
+
+    def cell_of(self, xy: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The row and column that hold each point; they may lie outside the grid."""
+        rows, columns = self.position(xy)
+        return np.floor(rows).astype(np.int64), np.floor(columns).astype(np.int64)
+
+    def holds(self, rows: NDArray[np.int64], columns: NDArray[np.int64]) -> NDArray[np.bool_]:
+        return (rows >= 0) & (rows < self.rows) & (columns >= 0) & (columns < self.columns)
+
+    def windows(self, size: int) -> Iterator[Window]:
+        for row in range(0, self.rows, size):
+            for column in range(0, self.columns, size):
+                yield Window(row, column, min(size, self.rows - row), min(size, self.columns - column))

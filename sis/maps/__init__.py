@@ -1,0 +1,1 @@
+"""Recipes, building, versions, lineage and export."""

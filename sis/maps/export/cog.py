@@ -1,0 +1,55 @@
+"""One Cloud Optimized GeoTIFF per layer."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from sqlalchemy import Connection
+
+from sis.crs import LOCAL
+from sis.maps.versions import StoredLayer, Version
+
+_NO_CLASS = -1
+
+
+def export(connection: Connection, version: Version, folder: Path) -> list[Path]:
+    layers = version.layers(connection)
+    paths = [folder / f"{version.name}_{stored.layer.label}.tif" for stored in layers]
+    for stored, path in zip(layers, paths, strict=True):
+        write_cog(
+            connection,
+            stored,
+            path,
+            {"map": str(version), "target": version.target, "revision": version.revision},
+        )
+    return paths
+
+
+def write_cog(connection: Connection, stored: StoredLayer, path: Path, tags: dict[str, object]) -> None:
+    raster, grid = stored.raster, stored.raster.grid
+    nodata = _NO_CLASS if raster.classes else np.nan
+    profile = {"driver": "GTiff", "tiled": True, "compress": "lzw", "bigtiff": "if_safer", "count": 1}
+    profile |= {"width": grid.columns, "height": grid.rows, "transform": grid.affine, "nodata": nodata}
+    # The COG driver can only copy, so the cells go to a plain file first.
+    with TemporaryDirectory(dir=path.parent) as scratch:
+        plain, finished = Path(scratch) / "plain.tif", Path(scratch) / "cog.tif"
+        crs = None if grid.crs == LOCAL else grid.crs
+        with rasterio.open(plain, "w", dtype=raster.pixel_type, crs=crs, **profile) as file:
+            for window in grid.windows(1024):
+                cells = np.nan_to_num(raster.read(connection, window), nan=nodata).astype(raster.pixel_type)
+                file.write(cells, 1, window=tuple((part.start, part.stop) for part in window.slices))
+            file.update_tags(**{k: v for k, v in (tags | stored.layer.columns()).items() if v is not None})
+            file.descriptions, file.units = [stored.layer.label], [stored.unit or ""]
+        resampling = "mode" if raster.classes else "average"
+        rasterio.shutil.copy(
+            plain,
+            finished,
+            driver="COG",
+            compress="deflate",
+            predictor="yes",
+            resampling=resampling,
+            bigtiff="if_safer",
+        )
+        finished.replace(path)

@@ -1,0 +1,115 @@
+"""Gathering all that a recipe needs from one revision of the data."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection
+
+from sis.analysis.arrays import Integers
+from sis.analysis.kriging.replicates import location_groups
+from sis.errors import RecipeError
+from sis.maps.cells import Area
+from sis.maps.lineage import Lineage, measurement_lineage, profile_lineage
+from sis.maps.recipe import Recipe
+from sis.maps.sources import Sources
+from sis.maps.targets.base import Observations, Target
+from sis.methods.data import Context, Locations, Training
+from sis.survey.datasets import find_dataset
+from sis.survey.observations import read_measurements, read_profiles
+from sis.survey.revisions import seen_revision
+
+
+@dataclass(frozen=True)
+class Inputs:
+    recipe: Recipe
+    """With its defaults resolved, and its datasets and parent versions pinned."""
+    revision: int
+    area: Area
+    context: Context
+    lineage: Lineage
+    training: Training | None = None
+    held_out: Training | None = None
+
+
+def gather_inputs(connection: Connection, recipe: Recipe) -> Inputs:
+    """`connection` is a snapshot."""
+    try:
+        lookup = Sources(connection, recipe.versions)
+        area = Area.of(recipe, lookup)
+        covariates = {name: source.covariate for name, source in area.sources.items()}
+        origins = [(*source.origin, "covariate") for source in area.sources.values()]
+        origins += [(*area.mask.origin, "grid")] if area.mask else []
+        inputs = Inputs(
+            recipe=replace(recipe, versions=lookup.versions),
+            revision=seen_revision(connection),
+            area=area,
+            context=Context(area.grid, recipe.seed, covariates, recipe.grid.support),
+            lineage=Lineage(list(dict.fromkeys(origins))),
+        )
+        return _with_profiles(connection, inputs, recipe.target) if recipe.target else inputs
+    except RecipeError as cause:
+        raise RecipeError(f"{recipe.source}: {cause}") from cause
+
+
+def _with_profiles(connection: Connection, inputs: Inputs, target: Target) -> Inputs:
+    recipe, area = inputs.recipe, inputs.area
+    held_out = recipe.scheme.held_out_dataset if recipe.scheme else None
+    datasets = [*target.calibration_datasets(connection, held_out), *filter(None, [held_out])]
+    profiles = read_profiles(connection, datasets, area.grid.analysis_crs)
+    target = target.resolve(connection, profiles[profiles.dataset != held_out])
+    observations = target.observe(connection, profiles, inputs.context)
+    locations = area.at_points(connection, profiles[["x", "y"]].to_numpy())
+    reasons = _reasons(target.exclusions(connection, profiles), observations, locations, area)
+    roles = np.select([reasons != "", profiles.dataset == held_out], ["left_out", "validation"], "calibration")
+    if not (roles == "calibration").any():
+        counts = Counter(reasons[profiles.dataset != held_out]).most_common(5)
+        raise RecipeError(f"target: no profile can be used ({'; '.join(f'{n}: {why}' for why, n in counts)}).")
+    further = {name: read_measurements(connection, profiles, name) for name in recipe.method.needs().properties}
+    everything = Training(
+        profiles,
+        locations,
+        _site_groups(profiles),
+        observations.observed,
+        {**further, **observations.horizons},
+    )
+    # A dataset that was not asked for and gave nothing, such as one of another country, is no input.
+    used = sorted(set(target.datasets or profiles.dataset[roles == "calibration"]))
+    judged = profiles.assign(role=np.where(profiles.dataset.isin([*used, held_out]), roles, ""), reason=reasons)
+    profile_rows = profile_lineage(judged, observations)
+    measurement_rows = measurement_lineage(judged, observations, further)
+    origins = [
+        (
+            "dataset_id",
+            find_dataset(connection, name) or 0,
+            "validation" if name == held_out else "calibration",
+        )
+        for name in filter(None, [*used, held_out])
+    ]
+    return replace(
+        inputs,
+        recipe=replace(recipe, target=target.model_copy(update={"datasets": used})),
+        context=replace(inputs.context, quantities=observations.quantities, classes=observations.classes),
+        lineage=Lineage(origins + inputs.lineage.sources, profile_rows, measurement_rows),
+        training=everything[roles == "calibration"],
+        held_out=everything[roles == "validation"] if held_out else None,
+    )
+
+
+def _reasons(excluded: pd.Series, observations: Observations, locations: Locations, area: Area) -> pd.Series:
+    """Per profile, the first reason to leave it out of every slice."""
+    valueless = np.all([np.isnan(observed.value) for observed in observations.observed.values()], axis=0)
+    first = np.asarray(next(iter(observations.missing.values())), dtype=object)
+    reasons = excluded.mask((excluded == "") & valueless, first)
+    for name in area.required:
+        reasons[(reasons == "") & np.isnan(locations.covariates[name])] = f"no value of covariate {name} here"
+    return reasons
+
+
+def _site_groups(profiles: pd.DataFrame) -> Integers:
+    """Visits to one site share their coordinates, so the location is enough."""
+    placed = profiles.x.notna().to_numpy()
+    groups = np.full(len(profiles), -1, dtype=np.int64)
+    groups[placed] = location_groups(profiles[["x", "y"]].to_numpy()[placed])
+    return groups

@@ -1,0 +1,66 @@
+"""What every kind of target does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+from sqlalchemy import Connection
+
+from sis.grid import LegendClass
+from sis.loaders.vocabulary import Property
+from sis.maps.selection import Selection
+from sis.methods.base import Kind, Predictions
+from sis.methods.data import Context, Observed, Training
+from sis.methods.layers import Slice
+from sis.plugins import import_modules, named_subclasses
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A target's values for a table of profiles."""
+
+    observed: Mapping[Slice, Observed]
+    missing: Mapping[Slice, Sequence[str]]
+    """Per profile, why it has no value; the entries of the others are not read."""
+    measurements: pd.DataFrame | None = None
+    """`row`, `measurement_id`, `used` and `reason` of every measurement that was considered."""
+    horizons: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    quantities: Mapping[str | None, Property] = field(default_factory=dict)
+    classes: Sequence[LegendClass] = ()
+
+
+@dataclass(frozen=True)
+class Scores:
+    accuracy: list[dict[str, Any]]
+    points: pd.DataFrame
+    """Rows of `sis.validation_point`, indexed by the row of the profile in the `Training`."""
+
+
+class Target(Selection, ABC):
+    """A subclass that sets `name` is chosen when `[target]` has that key."""
+
+    name: ClassVar[str]
+    kind: ClassVar[Kind]
+
+    @property
+    @abstractmethod
+    def subject(self) -> str:
+        """What the map shows, in a word."""
+
+    def resolve(self, connection: Connection, profiles: pd.DataFrame) -> Self:
+        """This target with the defaults that depend on the data filled in."""
+        return self
+
+    @abstractmethod
+    def observe(self, connection: Connection, profiles: pd.DataFrame, context: Context) -> Observations:
+        """`context` does not yet hold the quantities and classes."""
+
+    @abstractmethod
+    def score(self, held_out: Training, predictions: Predictions, context: Context) -> Scores: ...
+
+
+def targets() -> dict[str, type[Target]]:
+    import_modules("sis.maps.targets")
+    return {target.name: target for target in named_subclasses(Target)}  # type: ignore[type-abstract]

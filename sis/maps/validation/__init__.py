@@ -1,0 +1,1 @@
+"""The `[validation]` table of a recipe: one module per scheme."""

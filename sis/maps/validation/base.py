@@ -1,0 +1,57 @@
+"""What every validation scheme does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from sis.errors import ModelError
+from sis.maps.targets.base import Scores, Target
+from sis.methods.accuracy import Validation
+from sis.methods.base import FittedMethod, Model
+from sis.methods.data import Canvas, Context, Training
+from sis.plugins import import_modules, named_subclasses
+from sis.settings import Section
+
+Spread = Callable[[Callable[[Any], Any], Sequence[Any], str], Iterable[Any]]
+"""Applies a picklable function to each item and yields the results in order. The text names the work."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Everything that a scheme may use."""
+
+    target: Target
+    method: FittedMethod
+    model: Model
+    context: Context
+    training: Training
+    held_out: Training | None
+    canvas: Canvas
+    spread: Spread
+
+
+class Scheme(Section, ABC):
+    """A subclass that sets `name` is a validation method of recipes; its fields are the other keys."""
+
+    name: ClassVar[str]
+
+    @property
+    def held_out_dataset(self) -> str | None:
+        return None
+
+    @abstractmethod
+    def validate(self, trial: Trial) -> Validation: ...
+
+    def record(self, scores: Scores, profiles: Training, note: str, **per_profile: Any) -> Validation:
+        """`per_profile` adds columns of `sis.validation_point`, such as fold or weight."""
+        if not scores.accuracy:
+            raise ModelError("validation: no profile has both a value and a prediction.")
+        columns = {"profile_id": profiles.profiles.profile_id.to_numpy(), **per_profile}
+        points = scores.points.assign(**{name: values[scores.points.index] for name, values in columns.items()})
+        return Validation(self.name, scores.accuracy, points, self.held_out_dataset, note)
+
+
+def schemes() -> dict[str, type[Scheme]]:
+    import_modules("sis.maps.validation")
+    return {scheme.name: scheme for scheme in named_subclasses(Scheme)}  # type: ignore[type-abstract]

@@ -1,0 +1,58 @@
+"""Cross-validation. Every fitted step is repeated inside each fold."""
+
+from abc import abstractmethod
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from sis.analysis.arrays import Integers
+from sis.analysis.validation import random_folds
+from sis.errors import ModelError
+from sis.maps.validation.base import Scheme, Trial
+from sis.methods.accuracy import Validation
+from sis.methods.base import FittedMethod, Predictions
+from sis.methods.data import Context, Training
+
+
+class CrossValidation(Scheme):
+    @abstractmethod
+    def split(self, trial: Trial) -> tuple[Integers, str]:
+        """The fold of each profile, and a sentence on how they were made."""
+
+    def validate(self, trial: Trial) -> Validation:
+        folds, note = self.split(trial)
+        numbers = np.unique(folds).tolist()
+        work = partial(_predict_fold, trial.method, trial.training, trial.context, folds)
+        pooled: Predictions = {}
+        for number, predictions in zip(numbers, trial.spread(work, numbers, "Validating"), strict=True):
+            for layer, values in predictions.items():
+                pooled.setdefault(layer, np.full(len(folds), np.nan))[folds == number] = values
+        scores = trial.target.score(trial.training, pooled, trial.context)
+        return self.record(scores, trial.training, note, fold=folds + 1)
+
+
+class KFold(CrossValidation):
+    name = "k-fold"
+    folds: Annotated[int, Field(ge=2)] = 10
+
+    def split(self, trial: Trial) -> tuple[Integers, str]:
+        folds = random_folds(trial.training.groups, self.folds, trial.context.seed)
+        return folds, f"{folds.max() + 1} random folds of sites"
+
+
+class LeaveOneOut(CrossValidation):
+    name = "leave-one-out"
+
+    def split(self, trial: Trial) -> tuple[Integers, str]:
+        return np.unique(trial.training.groups, return_inverse=True)[1], "each site left out in turn"
+
+
+def _predict_fold(
+    method: FittedMethod, training: Training, context: Context, folds: Integers, number: int
+) -> Predictions:
+    try:
+        return method.fit(training[folds != number], context).predict(training.locations[folds == number])
+    except ModelError as cause:
+        raise ModelError(f"validation, with fold {number + 1} left out: {cause}") from cause

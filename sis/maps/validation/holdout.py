@@ -1,0 +1,20 @@
+"""Validation on a dataset that never enters the fit."""
+
+from sis.errors import ModelError
+from sis.maps.validation.base import Scheme, Trial
+from sis.methods.accuracy import Validation
+
+
+class Holdout(Scheme):
+    name = "holdout"
+    dataset: str
+
+    @property
+    def held_out_dataset(self) -> str:
+        return self.dataset
+
+    def validate(self, trial: Trial) -> Validation:
+        if not trial.held_out:
+            raise ModelError(f'validation.dataset: no profile of "{self.dataset}" has a value and all covariates.')
+        scores = trial.target.score(trial.held_out, trial.model.predict(trial.held_out.locations), trial.context)
+        return self.record(scores, trial.held_out, f'dataset "{self.dataset}", which the fit never saw')

@@ -1,0 +1,20 @@
+"""From a normal distribution on a transformed scale to the five layers of a property map."""
+
+import numpy as np
+
+from sis.analysis.arrays import Floats
+from sis.analysis.transforms import Transform
+from sis.methods.base import Predictions
+from sis.methods.layers import Layer, Slice
+
+QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
+
+
+def summarise(
+    part: Slice, mean: Floats, variance: Floats, transform: Transform, limits: tuple[float, float]
+) -> Predictions:
+    """The mean and the quantiles are kept within the property's hard bounds."""
+    expected, sd = transform.moments(mean, variance)
+    layers = {"mean": np.clip(expected, *limits), "sd": sd}
+    layers |= {name: np.clip(transform.quantile(mean, variance, p), *limits) for name, p in QUANTILES.items()}
+    return {Layer(part, statistic): cells for statistic, cells in layers.items()}

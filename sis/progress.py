@@ -1,0 +1,11 @@
+"""How long work reports to whoever is watching. The command line draws bars; by default nothing shows."""
+
+from collections.abc import Iterable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class Progress:
+    def track(self, steps: Iterable[T], description: str, total: int) -> Iterable[T]:
+        return steps

@@ -1,0 +1,24 @@
+"""The project object: all that the command line does, from Python. Each module adds one group of methods."""
+
+from pathlib import Path
+
+from sis.db.database import Database
+from sis.db.schema import initialise
+from sis.project.loading import Loading
+from sis.project.maps import Maps
+
+
+class Project(Loading, Maps):
+    """A soil information system. Get one from `sis.connect` or `sis.init`."""
+
+
+def connect(folder: str | Path | None = None, *, url: str | None = None) -> Project:
+    """Open the database at `url` or SIS_DATABASE_URL, else the project in `folder`, SIS_PROJECT or here."""
+    database = Database.locate(folder, url)
+    database.connect().close()
+    return Project(database)
+
+
+def init(folder: str | Path = ".", *, url: str | None = None) -> Project:
+    """Make `folder` a project with a private database, or prepare the server at `url` or SIS_DATABASE_URL."""
+    return Project(initialise(Path(folder), url))

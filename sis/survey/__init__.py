@@ -1,0 +1,1 @@
+"""Storing and querying profiles, soil maps and covariates, one revision at a time."""

@@ -1,0 +1,116 @@
+"""Storing and finding covariate rasters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from sqlalchemy import Connection, insert, update
+
+from sis.db.frames import read_frame, read_value
+from sis.db.models import rasters as tables
+from sis.db.rasters import Raster, RasterWriter
+from sis.errors import InputError
+from sis.grid import LegendClass
+from sis.loaders.findings import SourceFile, file_digest
+from sis.loaders.legends import read_legend
+from sis.loaders.rasters import RasterFile
+from sis.survey.revisions import LoadReport, lock_revisions, open_revision, record_files, require_layer_name
+
+_MOST_CLASSES = 10_000
+
+
+@dataclass(frozen=True)
+class CovariateFile:
+    name: str
+    raster: RasterFile
+    categorical: bool = False
+    legend: Path | None = None
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class StoredCovariate:
+    id: int
+    raster: Raster
+    categorical: bool
+    unit: str | None
+
+
+def store_covariates(connection: Connection, files: list[CovariateFile], replace: bool = False) -> LoadReport:
+    """All the files in one revision."""
+    names = [file.name for file in files]
+    if len(set(names)) < len(names):
+        raise InputError("Two files would get the same name. Load them one by one, each with its own --name.")
+    lock_revisions(connection)
+    revision, changed = None, 0
+    sources = [file.raster.source for file in files]
+    sources += [SourceFile(file.legend.name, file_digest(file.legend)) for file in files if file.legend]
+    for file in files:
+        require_layer_name(connection, file.name, "covariate")
+        earlier = find_covariate(connection, file.name)
+        attempt = connection.begin_nested()
+        new = StoredCovariate(0, _write(connection, file), file.categorical, file.unit)
+        if earlier and _content(connection, earlier) == _content(connection, new):
+            attempt.rollback()
+            continue
+        if earlier and not replace:
+            raise InputError(
+                f'{file.raster.source.name}: there is already a different covariate "{file.name}". '
+                "Use --replace, or another --name."
+            )
+        attempt.commit()
+        revision = revision or open_revision(connection, "load covariate", ", ".join(names))
+        if earlier:
+            connection.execute(update(tables.Covariate).filter_by(id=earlier.id).values(retired_in=revision))
+        row = {
+            "name": file.name,
+            "raster_id": new.raster.id,
+            "categorical": file.categorical,
+            "unit": file.unit,
+        }
+        connection.execute(insert(tables.Covariate).values(**row, added_in=revision))
+        changed += 1
+    if revision:
+        record_files(connection, revision, sources)
+    return LoadReport(", ".join(names), revision, {"covariates": len(files), "added": changed}, sources)
+
+
+def find_covariate(connection: Connection, name: str) -> StoredCovariate | None:
+    query = "SELECT * FROM sis.covariate WHERE name = :name AND sis.visible(added_in, retired_in, sis.as_of())"
+    for row in read_frame(connection, query, name=name).itertuples():
+        return StoredCovariate(row.id, Raster.open(connection, row.raster_id), row.categorical, row.unit)
+    return None
+
+
+def _content(connection: Connection, covariate: StoredCovariate) -> tuple[object, ...]:
+    digest = read_value(
+        connection, "SELECT sha256 FROM sis.raster_summary WHERE raster_id = :id", id=covariate.raster.id
+    )
+    return digest, covariate.raster.classes, covariate.categorical, covariate.unit
+
+
+def _write(connection: Connection, file: CovariateFile) -> Raster:
+    writer, name = RasterWriter(connection, file.raster.grid), file.raster.source.name
+    raster_id = writer.add("int32" if file.categorical else "float64" if file.raster.needs_double else "float32")
+    levels: set[float] = set()
+    empty = True
+    for window, cells in file.raster.blocks(1024):
+        known = cells[np.isfinite(cells)]
+        empty &= not known.size
+        if file.categorical:
+            levels |= set(np.unique(known).tolist())
+            if len(levels) > _MOST_CLASSES or any(level % 1 or abs(level) >= 2**31 - 1 for level in levels):
+                raise InputError(f"{name}: the cells are not class numbers. Leave out --categorical.")
+        writer.write(raster_id, window, cells)
+    if empty:
+        raise InputError(f"{name}: no cell has a value.")
+    writer.name_classes(raster_id, _classes(levels, read_legend(file.legend) if file.legend else {}))
+    writer.finish()
+    return Raster.open(connection, raster_id)
+
+
+def _classes(levels: set[float], legend: Mapping[str, LegendClass]) -> dict[int, LegendClass]:
+    """The label of a cell value serves as its code, because that is what profiles are compared with."""
+    entries = {int(level): legend.get(str(int(level)), LegendClass(str(int(level)))) for level in sorted(levels)}
+    return {value: replace(entry, code=entry.label or entry.code) for value, entry in entries.items()}

@@ -1,0 +1,126 @@
+"""Storing legacy soil maps, and reading them back for analysis."""
+
+import hashlib
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from sqlalchemy import Connection, insert, select, update
+
+from sis.crs import LOCAL, WGS84, transform
+from sis.db.frames import copy_frame, read_frame, read_value
+from sis.db.models import soil_maps as tables
+from sis.errors import InputError
+from sis.grid import LegendClass
+from sis.loaders.soilmaps import SoilMapFile
+from sis.survey.revisions import LoadReport, lock_revisions, open_revision, record_files, require_layer_name
+
+
+@dataclass(frozen=True)
+class SoilMap:
+    """A stored map in memory. Units are numbered by their place in `units`."""
+
+    id: int
+    name: str
+    crs: str
+    scale: int | None
+    survey_year: int | None
+    units: list[LegendClass]
+    polygons: NDArray[np.object_]
+    polygon_units: NDArray[np.int64]
+    components: pd.DataFrame
+    """`map_unit`, `soil_class`, `share` and `profile_id`."""
+
+    @cached_property
+    def _index(self) -> shapely.STRtree:
+        return shapely.STRtree(self.polygons)
+
+    def unit_at(self, xy: NDArray[np.float64], crs: str) -> NDArray[np.float64]:
+        """The unit number at each point, or NaN. Where polygons meet or overlap, the first in the file counts."""
+        points = transform(xy, crs, self.crs)
+        units = np.full(len(points), np.nan)
+        placed = np.flatnonzero(np.isfinite(points[:, 0]))
+        point, polygon = self._index.query(shapely.points(points[placed]))
+        shapely.prepare(self.polygons[np.unique(polygon)])
+        inside = np.flatnonzero(shapely.intersects_xy(self.polygons[polygon], points[placed[point]]))
+        last_first = inside[np.argsort(-polygon[inside], kind="stable")]
+        units[placed[point[last_first]]] = self.polygon_units[polygon[last_first]]
+        return units
+
+
+def store_soil_map(
+    connection: Connection,
+    file: SoilMapFile,
+    name: str,
+    scale: int | None = None,
+    survey_year: int | None = None,
+    replace: bool = False,
+) -> LoadReport:
+    lock_revisions(connection)
+    require_layer_name(connection, name, "soilmap")
+    shapes = file.polygons.geometry.to_numpy()
+    rows = file.polygons[["feature", "extra"]].assign(delivered=shapely.to_wkb(shapes, hex=True))
+    content = (
+        file.crs,
+        scale,
+        survey_year,
+        file.units,
+        rows.to_numpy().tolist(),
+        file.polygons.unit.tolist(),
+    )
+    digest = hashlib.sha256(repr(content).encode()).hexdigest()
+    counts = {"polygons": len(rows), "map units": len(file.units)}
+    earlier = connection.execute(select(tables.SoilMap).filter_by(name=name, retired_in=None)).first()
+    if earlier and earlier.digest == digest:
+        return LoadReport(name, None, counts, file.files, file.findings)
+    if earlier and not replace:
+        raise InputError(f'There is already a different soil map "{name}". Use --replace, or another --name.')
+    if file.crs != LOCAL:
+        on_globe = shapely.transform(shapes, lambda xy: transform(xy, file.crs, WGS84))
+        if not (np.abs(shapely.get_coordinates(on_globe)) <= [180, 90]).all():
+            raise InputError(f"{file.files[0].name}: the polygons do not fit their CRS. Give the right one with --crs.")
+        rows["geom"] = shapely.to_wkb(shapely.set_srid(on_globe, 4326), hex=True, include_srid=True)
+    revision = open_revision(connection, "load soilmap", name)
+    if earlier:
+        connection.execute(update(tables.SoilMap).filter_by(id=earlier.id).values(retired_in=revision))
+    new = insert(tables.SoilMap).values(
+        name=name, crs=file.crs, scale=scale, survey_year=survey_year, digest=digest, added_in=revision
+    )
+    map_id = connection.execute(new.returning(tables.SoilMap.id)).scalar_one()
+    first = read_value(connection, "SELECT coalesce(max(id), 0) + 1 FROM sis.map_unit")
+    units = pd.DataFrame(map(asdict, file.units)).assign(id=range(first, first + len(file.units)))
+    copy_frame(connection, "map_unit", units.assign(soil_map_id=map_id, added_in=revision))
+    unit_ids = file.polygons.unit.map(units.set_index("code").id)
+    copy_frame(connection, "soil_polygon", rows.assign(map_unit_id=unit_ids, added_in=revision))
+    record_files(connection, revision, file.files, file.findings)
+    return LoadReport(name, revision, counts, file.files, file.findings)
+
+
+def find_soil_map(connection: Connection, name: str) -> SoilMap | None:
+    map_id = read_value(connection, "SELECT id FROM soil.soilmap WHERE soilmap = :name", name=name)
+    if map_id is None:
+        return None
+    row = connection.execute(select(tables.SoilMap).filter_by(id=map_id)).one()
+    units = connection.execute(select(tables.MapUnit).filter_by(soil_map_id=map_id).order_by("id")).all()
+    polygons = read_frame(
+        connection,
+        """SELECT p.map_unit_id, ST_AsBinary(p.delivered) AS shape FROM sis.soil_polygon p
+           JOIN sis.map_unit u ON u.id = p.map_unit_id WHERE u.soil_map_id = :id ORDER BY p.feature""",
+        id=map_id,
+    )
+    query = """SELECT map_unit, soil_class, share, profile_id FROM soil.map_unit_component
+               WHERE soilmap = :name ORDER BY map_unit, share DESC, soil_class"""
+    return SoilMap(
+        id=map_id,
+        name=name,
+        crs=row.crs,
+        scale=row.scale,
+        survey_year=row.survey_year,
+        units=[LegendClass(unit.code, unit.label, unit.colour) for unit in units],
+        polygons=shapely.from_wkb(polygons["shape"].to_numpy()),
+        polygon_units=np.searchsorted([unit.id for unit in units], polygons.map_unit_id),
+        components=read_frame(connection, query, name=name),
+    )

@@ -1,0 +1,39 @@
+"""The stored properties, units and procedures."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from sqlalchemy import Connection, insert, select
+
+from sis.db.models import vocabulary as tables
+from sis.loaders.vocabulary import Property
+
+_FIELDS = ("name", "unit", "hard_min", "hard_max", "usual_min", "usual_max")
+
+
+def read_properties(connection: Connection) -> dict[str, Property]:
+    units: dict[int, dict[str, float]] = defaultdict(dict)
+    for unit in connection.execute(select(tables.Unit).order_by(tables.Unit.unit)):
+        units[unit.property_id][unit.unit] = unit.factor
+    return {
+        row.name: Property(**{name: getattr(row, name) for name in _FIELDS}, units=units[row.id])
+        for row in connection.execute(select(tables.Property))
+    }
+
+
+def property_ids(connection: Connection, used: Iterable[Property]) -> dict[str, int]:
+    """The id of every property, after adding those of `used` that are new."""
+    ids = {row.name: row.id for row in connection.execute(select(tables.Property))}
+    for item in used:
+        if item.name not in ids:
+            new = insert(tables.Property).values({name: getattr(item, name) for name in _FIELDS})
+            ids[item.name] = connection.execute(new.returning(tables.Property.id)).scalar_one()
+    return ids
+
+
+def procedure_id(connection: Connection, property_id: int, name: str) -> int:
+    values = {"property_id": property_id, "name": name}
+    found = connection.execute(select(tables.Procedure.id).filter_by(**values)).scalar()
+    return (
+        found or connection.execute(insert(tables.Procedure).values(values).returning(tables.Procedure.id)).scalar_one()
+    )

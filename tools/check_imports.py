@@ -1,0 +1,60 @@
+"""Fails where an import goes against the direction that docs/architecture.md gives."""
+
+import ast
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+FOLDERS = {"sis": [], "analysis": ["analysis"], "loaders": ["loaders"], "migrations": ["migrations"]}
+
+COMMON = {"errors", "plugins", "progress", "settings", "crs", "grid", "__version__"}
+BELOW_MAPS = COMMON | {"methods", "survey", "analysis", "loaders", "db", "migrations"}
+ALLOWED = {
+    "analysis": {"errors"},
+    "migrations": set(),
+    "loaders": COMMON,
+    "db": COMMON | {"migrations"},
+    "survey": COMMON | {"analysis", "loaders", "db"},
+    "methods": COMMON | {"analysis", "loaders", "survey"},
+    "maps": BELOW_MAPS,
+    "demo": BELOW_MAPS,
+    "project": BELOW_MAPS | {"maps"},
+    "web": BELOW_MAPS | {"maps", "project"},
+    "cli": BELOW_MAPS | {"maps", "project", "demo", "web"},
+    "__init__": {"errors", "project"},
+    "__main__": {"cli"},
+}
+DATABASE_LIBRARIES = {"sqlalchemy", "psycopg", "geoalchemy2"}
+FORBIDDEN_LIBRARIES = {
+    "analysis": DATABASE_LIBRARIES | {"rasterio", "pyproj", "geopandas", "pyogrio"},
+    "loaders": DATABASE_LIBRARIES,
+    "methods": DATABASE_LIBRARIES,
+}
+
+
+def imported_names(path: Path, package: list[str]) -> Iterator[tuple[int, list[str]]]:
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from ((node.lineno, alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else []
+            module = base + (node.module.split(".") if node.module else [])
+            yield from ((node.lineno, [*module, alias.name]) for alias in node.names)
+
+
+def violations(root: Path) -> Iterator[str]:
+    for folder, prefix in FOLDERS.items():
+        for path in sorted((root / folder).rglob("*.py")):
+            module = ["sis", *prefix, *path.relative_to(root / folder).with_suffix("").parts]
+            part = module[1]
+            for line, name in imported_names(path, module[:-1]):
+                wrong_way = name[0] == "sis" and name[1:] and name[1] not in {part, *ALLOWED.get(part, COMMON)}
+                if wrong_way or name[0] in FORBIDDEN_LIBRARIES.get(part, ()):
+                    yield f"{path.relative_to(root)}:{line}: {part} must not import {'.'.join(name)}"
+
+
+if __name__ == "__main__":
+    found = list(violations(ROOT))
+    print("\n".join(found) or "Imports go one way.")
+    sys.exit(bool(found))
