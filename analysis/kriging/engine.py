@@ -102,7 +102,7 @@ class Kriging:
         return Prediction(mean[self.groups_], 1 / precision[self.groups_])
 
     def _standardise(self, design: Floats) -> Floats:
-        return (design - self._centre) / self._scale
+        return np.asarray((design - self._centre) / self._scale)
 
     def _cholesky(self, points: Floats) -> Floats:
         try:

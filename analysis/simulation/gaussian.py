@@ -31,9 +31,8 @@ def simulate_gaussian(
     fields = (np.random.default_rng(seed).standard_normal((realisations, len(places))) @ factor.T)[:, index]
     at_data, at_targets = np.split(fields, [len(kriging.xy_)], axis=1)
     refit = Kriging(kriging.model, kriging.neighbours, kriging.mean)
-    return at_targets + np.array(
-        [
-            refit.fit(kriging.xy_, kriging.z_ - field, kriging.covariates_).predict(points, covariates).mean
-            for field in at_data
-        ]
-    )
+    corrections = [
+        refit.fit(kriging.xy_, kriging.z_ - field, kriging.covariates_).predict(points, covariates).mean
+        for field in at_data
+    ]
+    return np.asarray(at_targets + corrections)

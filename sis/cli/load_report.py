@@ -17,7 +17,9 @@ def print_load_report(report: "LoadReport", as_json: bool = False) -> None:
     if as_json:
         print_json(asdict(report))
         return
-    counts = ", ".join(f"{count:,} {name}" for name, count in report.counts.items() if count)
+    counts = ", ".join(
+        f"{count:,} {name.removesuffix('s') if count == 1 else name}" for name, count in report.counts.items() if count
+    )
     outcome = f"Revision {report.revision}." if report.revision else "Nothing changed."
     print(printable(f"{report.subject}: {counts}. {'Dry run: nothing was stored.' if report.dry_run else outcome}"))
     for file in report.files:

@@ -27,7 +27,8 @@ def print_accuracy(accuracy: Sequence[Mapping[str, Any]]) -> None:
     """A table per validation, with a column per statistic. Standard errors are in brackets."""
     for number in dict.fromkeys(row["validation"] for row in accuracy):
         rows = [row for row in accuracy if row["validation"] == number]
-        print(printable(f"\nValidation: {rows[0]['method']}" + (f" ({rows[0]['note']})" if rows[0]["note"] else "")))
+        print()
+        print(printable(f"Validation: {rows[0]['method']}" + (f" ({rows[0]['note']})" if rows[0]["note"] else "")))
         rows = [row for row in rows if row["statistic"]]
         for per_class in (False, True):
             if part := [row for row in rows if (row["class"] is not None) == per_class]:
@@ -45,9 +46,8 @@ def _pivot(rows: Sequence[Mapping[str, Any]], with_subject: bool) -> list[dict[s
             "class": row["class"],
         }
         figure = row["value"] if row["standard_error"] is None else f"{row['value']:.3g} ({row['standard_error']:.2g})"
-        table.setdefault(tuple(line.values()), line | {"n": int(row["n"])} | dict.fromkeys(_FIRST))[
-            row["statistic"]
-        ] = figure
+        figures = table.setdefault(tuple(line.values()), line | {"n": int(row["n"])} | dict.fromkeys(_FIRST))
+        figures[row["statistic"]] = figure
     return list(table.values())
 
 

@@ -22,7 +22,7 @@ _PLACES = (
 
 def find_binaries(major: int | None = None) -> Path:
     """The folder with `postgres` and `initdb`: of this major version, or else the newest."""
-    usable = {}
+    usable: dict[int, Path] = {}
     for folder in _candidates():
         if (found := _major_version(folder)) and found >= OLDEST_MAJOR and _has_postgis(folder, found):
             if found == major:

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +46,7 @@ class Raster:
         ).one()
         legend = connection.execute(select(tables.RasterClass).filter_by(raster_id=raster_id).order_by("value"))
         classes = {row.value: LegendClass(row.code, row.label, row.colour) for row in legend}
-        return cls(raster_id, read_grid(connection, grid_id), pixel_type, classes)
+        return cls(raster_id, read_grid(connection, grid_id), cast(PixelType, pixel_type), classes)
 
     def read(self, connection: Connection, window: Window | None = None) -> NDArray[np.float64]:
         """The cells of a window, which may reach beyond the grid. Missing cells are NaN."""

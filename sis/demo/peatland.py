@@ -59,7 +59,7 @@ class Peatland:
     def survey(self, prefix: str, count: int, year: int, seed: int) -> pd.DataFrame:
         """A simple random sample of profiles, one row per horizon, under the standard headers."""
         random = np.random.default_rng(seed)
-        west, south, east, north = GRID.bounds
+        west, south, east, north = map(int, GRID.bounds)
         xy = random.integers([west, south + 1], [east, north + 1], (count, 2))
         peat, classes = self.peat(year), self.soil_class(year)
         rows = []

@@ -51,15 +51,6 @@ def _validate(inputs: Inputs, model: Model, canvas: Canvas, progress: Progress) 
 
     recipe = inputs.recipe
     assert recipe.target and recipe.scheme and inputs.training and isinstance(recipe.method, FittedMethod)
-    return recipe.scheme.validate(
-        Trial(
-            recipe.target,
-            recipe.method,
-            model,
-            inputs.context,
-            inputs.training,
-            inputs.held_out,
-            canvas,
-            spread,
-        )
+    return recipe.scheme.run(
+        Trial(recipe.target, recipe.method, model, inputs.context, inputs.training, inputs.held_out, canvas, spread)
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, to_hex
+from matplotlib.colors import ListedColormap, PowerNorm, to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -77,9 +77,14 @@ def _draw_layer(axes: Axes, connection: Connection, stored: StoredLayer) -> None
         ]
         axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False)
     else:
-        low, high = np.nanpercentile(cells, [1, 99])
-        image = axes.imshow(cells, colours, vmin=low, vmax=high)
+        low, middle, high = np.nanpercentile(cells, [1, 50, 99])
+        # On a linear scale a few high cells would leave most of a skewed map one colour.
+        skewed = low > 0 and middle - low < (high - low) / 6
+        scale = PowerNorm(0.45 if skewed else 1, low, high)
+        image = axes.imshow(cells, colours, scale)
         bar = axes.figure.colorbar(image, ax=axes, extend="both", pad=0.02)
+        if skewed:
+            bar.set_ticks(sorted({float(f"{tick:.2g}") for tick in scale.inverse(np.linspace(0.15, 0.95, 6))}))
         bar.set_label(stored.unit or "", parse_math=False)
     image.set_extent((west, east, south, north))
     image.set_interpolation("nearest")

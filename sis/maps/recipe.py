@@ -100,7 +100,9 @@ def read_recipe(given: str | Path | Mapping[str, Any]) -> Recipe:
 
 def _target(table: Mapping[str, Any], source: str) -> Target:
     kinds = targets()
-    chosen = [key for key in kinds if key in table]
+    named = [key for key in kinds if key in table]
+    # A target that extends another has the other's key too.
+    chosen = [key for key in named if not any(key in kinds[other].model_fields for other in named if other != key)]
     if len(chosen) != 1:
         raise RecipeError(f"{source}: target: give one of the keys {', '.join(sorted(kinds))}. It has {list(table)}.")
     return validated(kinds[chosen[0]], table, source, RecipeError, "target")

@@ -4,11 +4,16 @@ from pathlib import Path
 
 from sis.db.database import Database
 from sis.db.schema import initialise
+from sis.project.classes import Classes
+from sis.project.depths import Depths
+from sis.project.geostatistics import Geostatistics
 from sis.project.loading import Loading
 from sis.project.maps import Maps
+from sis.project.operations import Operations
+from sis.project.sampling import Sampling
 
 
-class Project(Loading, Maps):
+class Project(Loading, Maps, Operations, Geostatistics, Depths, Classes, Sampling):
     """A soil information system. Get one from `sis.connect` or `sis.init`."""
 
 

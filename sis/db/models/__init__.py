@@ -1,5 +1,6 @@
 """SQLAlchemy models, one module per SQL file of the migrations. A test holds them equal to the schema."""
 
-from sis.db.models import maps, rasters, revisions, sampling, soil_maps, surveys, vocabulary
+from sis.plugins import import_modules
 
-__all__ = ["maps", "rasters", "revisions", "sampling", "soil_maps", "surveys", "vocabulary"]
+# Foreign keys are resolved by name, so every table has to be known.
+import_modules(__name__)

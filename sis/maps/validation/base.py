@@ -41,7 +41,7 @@ class Scheme(Section, ABC):
         return None
 
     @abstractmethod
-    def validate(self, trial: Trial) -> Validation: ...
+    def run(self, trial: Trial) -> Validation: ...
 
     def record(self, scores: Scores, profiles: Training, note: str, **per_profile: Any) -> Validation:
         """`per_profile` adds columns of `sis.validation_point`, such as fold or weight."""

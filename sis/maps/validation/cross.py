@@ -21,7 +21,7 @@ class CrossValidation(Scheme):
     def split(self, trial: Trial) -> tuple[Integers, str]:
         """The fold of each profile, and a sentence on how they were made."""
 
-    def validate(self, trial: Trial) -> Validation:
+    def run(self, trial: Trial) -> Validation:
         folds, note = self.split(trial)
         numbers = np.unique(folds).tolist()
         work = partial(_predict_fold, trial.method, trial.training, trial.context, folds)

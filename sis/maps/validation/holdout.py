@@ -13,7 +13,7 @@ class Holdout(Scheme):
     def held_out_dataset(self) -> str:
         return self.dataset
 
-    def validate(self, trial: Trial) -> Validation:
+    def run(self, trial: Trial) -> Validation:
         if not trial.held_out:
             raise ModelError(f'validation.dataset: no profile of "{self.dataset}" has a value and all covariates.')
         scores = trial.target.score(trial.held_out, trial.model.predict(trial.held_out.locations), trial.context)

@@ -1,0 +1,7 @@
+"""Class maps, later validations and audits of legacy maps."""
+
+from sis.project.base import Base
+
+
+class Classes(Base):
+    pass

@@ -1,0 +1,7 @@
+"""Depth functions and stocks."""
+
+from sis.project.base import Base
+
+
+class Depths(Base):
+    pass

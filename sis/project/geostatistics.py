@@ -1,0 +1,7 @@
+"""Variograms and areal means."""
+
+from sis.project.base import Base
+
+
+class Geostatistics(Base):
+    pass

@@ -1,0 +1,7 @@
+"""Sampling designs."""
+
+from sis.project.base import Base
+
+
+class Sampling(Base):
+    pass

@@ -1,0 +1,64 @@
+import pytest
+
+import sis
+from tests.support.server import contents
+
+HEADER = "profile,x,y,top,bottom,clay [%]\n"
+ROWS = "P1,150000,450000,0,10,10\nP1,150000,450000,10,40,20\n007,150100,450000,0,30,5\n"
+
+
+@pytest.fixture
+def load(project, write):
+    return lambda rows, dataset="a", **options: project.load_profiles(
+        write("a.csv", HEADER + rows), dataset, crs="EPSG:28992", **options
+    )
+
+
+def clay(project, **options):
+    found = project.sql("SELECT dataset, profile, value FROM soil.property_over('clay', 0, 20)", **options)
+    return {(row.dataset, row.profile): row.value for row in found.itertuples()}
+
+
+def test_loading_twice_changes_nothing(project, load):
+    assert load(ROWS).revision == 1
+    before = contents(project)
+    assert load(ROWS).revision is None
+    assert contents(project) == before
+
+
+def test_a_correction_is_a_revision_of_one_dataset(project, load):
+    load(ROWS)
+    load(ROWS, "b")
+    corrected = ROWS.replace("40,20", "40,30")
+    with pytest.raises(sis.InputError, match="--replace"):
+        load(corrected)
+    assert load(corrected, replace=True).counts["corrected"] == 1
+    assert clay(project) == {("a", "P1"): 20, ("a", "007"): 5, ("b", "P1"): 15, ("b", "007"): 5}
+    assert clay(project, revision=1) == {("a", "P1"): 15, ("a", "007"): 5}
+
+
+def test_sql_gives_a_geodataframe(project, load):
+    load(ROWS)
+    found = project.sql("SELECT profile, geom FROM soil.profile WHERE profile = %s", ["P1"])
+    assert found.to_crs(28992).get_coordinates().iloc[0].tolist() == pytest.approx([150000, 450000], abs=0.01)
+
+
+def test_bad_input_is_named_and_changes_nothing(project, cli, write):
+    before = contents(project)
+    good = write("good.csv", HEADER + ROWS)
+    load = "load profiles --dataset a --crs EPSG:28992"
+    cases = [
+        ([load, write("wide.csv", HEADER + ROWS + "P9,1,2,0,10,3,4,5\n")], "wide.csv, row 5"),
+        ([load, write("unit.csv", HEADER.replace("%", "acres") + ROWS)], '"acres" is not a unit of clay'),
+        ([load, write("empty.csv", "")], "empty.csv"),
+        ([load, "absent.csv"], "absent.csv"),
+        ([load, write("text.csv", HEADER + ROWS + "P2,150000,450100,0,10,much\n"), "--strict"], "text.csv, row 5"),
+        (["load profiles --dataset a", good], "--crs"),
+        ([load, good, "--mapping", write("m.toml", "[colums]")], "m.toml: colums: unknown key"),
+        ([load, good, "--mapping", write("n.toml", "[columns]\ntop = 'tpo'")], "columns.top: there is no column"),
+        (["load covariate", write("fake.tif", "text")], "fake.tif"),
+        (["load soilmap --name m", write("fake.gpkg", "text")], "fake.gpkg"),
+    ]
+    for arguments, message in cases:
+        assert message in cli(*arguments, status=1).err
+    assert contents(project) == before
