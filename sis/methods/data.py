@@ -26,6 +26,8 @@ class Needs:
     """Maps of which every layer is wanted, as optional covariates named `map:label`."""
     properties: Sequence[str] = ()
     """Further properties whose horizons are wanted in `Training.horizons`."""
+    legacy_map: str | None = None
+    """The map that is updated. It is among `covariates` too."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Context:
     """The unit and bounds of the target, by `Slice.variable`."""
     classes: Sequence[LegendClass] = ()
     """The legend of a class target."""
+    legacy_map: str | None = None
+    """The covariate that is the old map, for methods that update one."""
 
     @property
     def cell_size(self) -> tuple[float, float]:

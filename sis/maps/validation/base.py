@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from sqlalchemy import Connection
+
 from sis.errors import ModelError
 from sis.maps.targets.base import Scores, Target
 from sis.methods.accuracy import Validation
@@ -29,6 +31,8 @@ class Trial:
     held_out: Training | None
     canvas: Canvas
     spread: Spread
+    connection: Connection | None = None
+    """The snapshot that the inputs were read from."""
 
 
 class Scheme(Section, ABC):
