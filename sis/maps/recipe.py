@@ -86,9 +86,12 @@ class Recipe:
 def read_recipe(given: str | Path | Mapping[str, Any]) -> Recipe:
     source = "recipe" if isinstance(given, Mapping) else str(given)
     data = given if isinstance(given, Mapping) else read_toml(Path(given), RecipeError)
+    data = _with_files(data, Path() if isinstance(given, Mapping) else Path(given).parent)
     outline = validated(_Outline, data, source, RecipeError)
     target = None if outline.target is None else _target(outline.target, source)
     method = _method(outline.model, target, source)
+    if target:
+        target, method = target.adapt(method)
     if outline.grid.support not in method.supports:
         raise RecipeError(f'{source}: grid.support: {method.name} cannot predict for "{outline.grid.support}".')
     if target is None and outline.validation is not None:
@@ -96,6 +99,19 @@ def read_recipe(given: str | Path | Mapping[str, Any]) -> Recipe:
     scheme = None if target is None else _scheme(outline.validation or {}, source)
     requested = to_jsonable_python(data, fallback=repr)
     return Recipe(outline.name, outline.seed, target, outline.grid, method, scheme, outline.versions, requested, source)
+
+
+def _with_files(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Each `{ file = "x.toml" }` becomes that file's contents, so that no version depends on a file."""
+
+    def filled(value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            return value
+        if list(value) == ["file"] and isinstance(value["file"], str):
+            return read_toml(folder / value["file"], RecipeError)
+        return _with_files(value, folder)
+
+    return {key: filled(value) for key, value in table.items()}
 
 
 def _target(table: Mapping[str, Any], source: str) -> Target:

@@ -28,6 +28,8 @@ class Needs:
     """Further properties whose horizons are wanted in `Training.horizons`."""
     legacy_map: str | None = None
     """The map that is updated. It is among `covariates` too."""
+    representatives: str | None = None
+    """A legacy soil map whose representative profiles are wanted in `Context.representatives`."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class Context:
     """The legend of a class target."""
     legacy_map: str | None = None
     """The covariate that is the old map, for methods that update one."""
+    representatives: Mapping[Slice, Mapping[int, float]] = field(default_factory=dict)
+    """The target's value in each representative profile, by profile id."""
 
     @property
     def cell_size(self) -> tuple[float, float]:

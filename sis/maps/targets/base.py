@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from sis.grid import LegendClass
 from sis.loaders.vocabulary import Property
 from sis.maps.selection import Selection
-from sis.methods.base import Kind, Predictions
+from sis.methods.base import Kind, Method, Predictions
 from sis.methods.data import Context, Observed, Training
 from sis.methods.layers import Slice
 from sis.plugins import import_modules, named_subclasses
@@ -48,6 +48,10 @@ class Target(Selection, ABC):
     @abstractmethod
     def subject(self) -> str:
         """What the map shows, in a word."""
+
+    def adapt(self, method: Method) -> tuple[Self, Method]:
+        """This target and the method that maps it, where one has to adjust to the other."""
+        return self, method
 
     def resolve(self, connection: Connection, profiles: pd.DataFrame) -> Self:
         """This target with the defaults that depend on the data filled in."""
