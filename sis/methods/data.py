@@ -57,6 +57,8 @@ class Context:
     """The covariate that is the old map, for methods that update one."""
     representatives: Mapping[Slice, Mapping[int, float]] = field(default_factory=dict)
     """The target's value in each representative profile, by profile id."""
+    recode: Mapping[str, str] = field(default_factory=dict)
+    """For a generalised legend, the class into which a delivered code is merged."""
 
     @property
     def cell_size(self) -> tuple[float, float]:

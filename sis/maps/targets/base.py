@@ -29,6 +29,8 @@ class Observations:
     horizons: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     quantities: Mapping[str | None, Property] = field(default_factory=dict)
     classes: Sequence[LegendClass] = ()
+    recode: Mapping[str, str] = field(default_factory=dict)
+    """For a generalised legend, the class into which a delivered code is merged."""
 
 
 @dataclass(frozen=True)
