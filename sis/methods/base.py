@@ -1,7 +1,7 @@
 """The contract between the builder and a method. A subclass that sets `name` is a recipe method."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
@@ -56,6 +56,13 @@ class Model(Product):
     def doubts(self, locations: Locations) -> dict[str, Booleans]:
         """Locations at which something is amiss, by a sentence that says what. The builder counts them."""
         return {}
+
+    def at_depths(self, depths: Sequence[tuple[float, float]]) -> "Model":
+        """This model, answering for other intervals. Only one that holds a function of depth can."""
+        raise ModelError(
+            "This method fits each depth interval on its own, so it cannot answer for others. "
+            "Build a map with those depths."
+        )
 
 
 class Derivation(Product):

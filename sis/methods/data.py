@@ -1,8 +1,8 @@
 """What the builder hands to a method. All of it is plain data, which can travel to another process."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,13 @@ from sis.grid import Grid, LegendClass, Window
 from sis.loaders.vocabulary import Property
 from sis.methods.layers import Layer, Slice
 from sis.survey.soil_maps import SoilMap
+
+Spread = Callable[[Callable[[Any], Any], Sequence[Any], str], Iterable[Any]]
+"""Applies a picklable function to each item and yields the results in order. The text names the work."""
+
+
+def in_turn(work: Callable[[Any], Any], items: Sequence[Any], description: str) -> Iterable[Any]:
+    return map(work, items)
 
 
 @dataclass(frozen=True)
@@ -157,6 +164,10 @@ class Canvas(Protocol):
 
     @property
     def grid(self) -> Grid: ...
+
+    @property
+    def spread(self) -> Spread:
+        """Runs independent work, such as realisations, on the cores or the cluster that the tiles would use."""
 
     def read(self, name: str, window: Window) -> Floats:
         """One covariate on the map's cells. The window may reach beyond the grid."""

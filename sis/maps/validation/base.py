@@ -1,7 +1,6 @@
 """What every validation scheme does."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -11,12 +10,9 @@ from sis.errors import ModelError
 from sis.maps.targets.base import Scores, Target
 from sis.methods.accuracy import Validation
 from sis.methods.base import FittedMethod, Model
-from sis.methods.data import Canvas, Context, Training
+from sis.methods.data import Canvas, Context, Spread, Training
 from sis.plugins import import_modules, named_subclasses
 from sis.settings import Section
-
-Spread = Callable[[Callable[[Any], Any], Sequence[Any], str], Iterable[Any]]
-"""Applies a picklable function to each item and yields the results in order. The text names the work."""
 
 
 @dataclass(frozen=True)
