@@ -1,0 +1,72 @@
+"""What all class methods share: from probabilities to the layers of a class map."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from sis.analysis.arrays import Floats, Integers
+from sis.analysis.classes import confusion_index, entropy
+from sis.grid import LegendClass
+from sis.methods.base import FittedMethod, Kind, Model, Predictions
+from sis.methods.data import Locations, Needs, Training
+from sis.methods.layers import Layer, Slice
+
+WHOLE_PROFILE = Slice()
+"""The one slice of a class target."""
+
+
+def class_layers(probabilities: Floats, classes: Sequence[LegendClass], part: Slice = WHOLE_PROFILE) -> Predictions:
+    """class, entropy, confusion and a probability per class. The last axis of `probabilities` follows `classes`.
+
+    Of equally likely classes the first in the legend is mapped. Where a probability is NaN, every layer is.
+    """
+    known = np.isfinite(probabilities).all(axis=-1)
+    # Rounding keeps the last bits of a sum from deciding a tie.
+    summaries = {
+        "class": probabilities.round(12).argmax(axis=-1),
+        "entropy": entropy(probabilities),
+        "confusion": confusion_index(probabilities),
+    }
+    layers = {Layer(part, name): values for name, values in summaries.items()}
+    layers |= {Layer(part, "probability", entry.code): probabilities[..., k] for k, entry in enumerate(classes)}
+    return {layer: np.where(known, values, np.nan) for layer, values in layers.items()}
+
+
+def class_probabilities(layers: Predictions, classes: Sequence[LegendClass], part: Slice = WHOLE_PROFILE) -> Floats:
+    """The inverse of `class_layers`."""
+    return np.stack([layers[Layer(part, "probability", entry.code)] for entry in classes], axis=-1)
+
+
+class ClassModel(Model):
+    """A model that only has to give probabilities."""
+
+    classes: Sequence[LegendClass]
+
+    @abstractmethod
+    def probabilities(self, locations: Locations) -> Floats:
+        """A row per location and a column per class."""
+
+    def predict(self, locations: Locations) -> Predictions:
+        return class_layers(self.probabilities(locations), self.classes)
+
+
+class ClassMethod(FittedMethod):
+    """A method for `[target] classes`."""
+
+    kind: ClassVar[Kind] = "class"
+
+    legacy_map: str | None = None
+
+    def inputs(self) -> list[str]:
+        """The covariates besides the old map."""
+        return []
+
+    def needs(self) -> Needs:
+        names = dict.fromkeys(filter(None, [*self.inputs(), self.legacy_map]))
+        return Needs(list(names), legacy_map=self.legacy_map)
+
+
+def observed_classes(training: Training) -> Integers:
+    return training.observed[WHOLE_PROFILE].value.astype(np.int64)

@@ -1,0 +1,75 @@
+"""What an old map says, in the legend of the new one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sis.analysis.arrays import Floats, Integers
+from sis.errors import RecipeError
+from sis.methods.data import Context, Covariate
+
+
+def stated_shares(name: str, old: Covariate, recode: Mapping[str, str]) -> dict[int, dict[str, float]]:
+    """By unit value, the share of each class that it names, largest first. What is left to 1 is unnamed.
+
+    A unit without components stands for the class of its own code. Components without a share divide the rest.
+    """
+    if not old.classes:
+        raise RecipeError(f'model.legacy_map: "{name}" holds numbers. Name a soil map, or a raster or map of classes.')
+    components = dict(list(old.soil_map.components.groupby("map_unit"))) if old.soil_map else {}
+    stated = {}
+    for value, unit in sorted(old.classes.items()):
+        named = [(unit.code, 1.0)]
+        if (rows := components.get(unit.code)) is not None:
+            given = rows.share.astype(float)
+            rest = max(1 - given.sum(), 0) / max(given.isna().sum(), 1)
+            named = list(zip(rows.soil_class, given.fillna(rest) / max(given.sum(), 1), strict=True))
+        shares: dict[str, float] = {}
+        for code, share in sorted(named, key=lambda pair: pair[0] != unit.code):
+            merged = recode.get(code, code)
+            shares[merged] = shares.get(merged, 0) + share
+        stated[value] = dict(sorted(shares.items(), key=lambda pair: -pair[1]))
+    return stated
+
+
+@dataclass(frozen=True)
+class LegacyMap:
+    """An old map's units, numbered from 0."""
+
+    name: str
+    values: Floats
+    """What the covariate holds in each unit."""
+    codes: list[str]
+    composition: Floats
+    """A row per unit and a column per class."""
+    dominant: Integers
+
+    @classmethod
+    def of(cls, context: Context) -> Self | None:
+        if (name := context.legacy_map) is None:
+            return None
+        return cls.read(name, context.covariates[name], [entry.code for entry in context.classes], context.recode)
+
+    @classmethod
+    def read(cls, name: str, old: Covariate, legend: Sequence[str], recode: Mapping[str, str]) -> Self:
+        """`legend` holds every class that the map names."""
+        stated = stated_shares(name, old, recode)
+        return cls(
+            name,
+            np.array(list(stated), dtype=np.float64),
+            [unit.code for _, unit in sorted((old.classes or {}).items())],
+            np.array([[shares.get(code, 0.0) for code in legend] for shares in stated.values()]),
+            np.array([legend.index(next(iter(shares))) for shares in stated.values()]),
+        )
+
+    def units(self, covariates: Mapping[str, Floats]) -> Integers:
+        return np.searchsorted(self.values, covariates[self.name]).astype(np.int64)
+
+    def probabilities(self, units: Integers) -> Floats:
+        """The map taken at its word: unnamed shares go to the named classes."""
+        named = self.composition.copy()
+        unstated = np.flatnonzero(named.sum(axis=1) == 0)
+        named[unstated, self.dominant[unstated]] = 1
+        return np.asarray((named / named.sum(axis=1, keepdims=True))[units])

@@ -1,0 +1,15 @@
+from tests.support.farm import recipe
+
+
+def class_recipe(name="soils", **model):
+    model = {"legacy_map": "old-map", **model}
+    return recipe(name, target={"classes": "soil_class"}, model={k: v for k, v in model.items() if v is not None})
+
+
+def _case(**model):
+    return lambda project, folder: class_recipe(**model)
+
+
+CASES = {
+    ("class", "multinomial-logit"): _case(method="multinomial-logit", covariates=["height"]),
+}
