@@ -5,7 +5,9 @@ from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
+from sis.analysis.arrays import Floats
 from sis.analysis.validation import Estimate, prediction_accuracy
 from sis.maps.targets.base import Scores, Target
 from sis.methods.accuracy import accuracy_rows
@@ -21,6 +23,7 @@ class QuantityTarget(Target, ABC):
         accuracy, points = [], []
         for part, observed in held_out.observed.items():
             mean, sd, q05, q95 = (predictions[Layer(part, name)] for name in ("mean", "sd", "q05", "q95"))
+            sd, q05, q95 = _with_measurement_error(mean, sd, q05, q95, observed.error_variance)
             columns = {"observed": observed.value, "predicted": mean, "sd": sd, "q05": q05, "q95": q95}
             pairs = pd.DataFrame(columns)[np.isfinite(observed.value)]
             predicted = pairs[pairs.predicted.notna()]
@@ -31,3 +34,13 @@ class QuantityTarget(Target, ABC):
                 accuracy += accuracy_rows(part, figures, len(predicted))
             points.append(pairs.assign(**asdict(part)))
         return Scores(accuracy, pd.concat(points))
+
+
+def _with_measurement_error(
+    mean: Floats, sd: Floats, q05: Floats, q95: Floats, error_variance: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Maps predict the error-free value, so what is expected of a measurement is wider. Exact for normal errors."""
+    error_sd = np.sqrt(error_variance)
+    noisy, reach = error_sd > 0, ndtri(0.95) * error_sd
+    low, high = mean - np.hypot(mean - q05, reach), mean + np.hypot(q95 - mean, reach)
+    return np.hypot(sd, error_sd), np.where(noisy, low, q05), np.where(noisy, high, q95)

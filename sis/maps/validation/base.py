@@ -1,7 +1,7 @@
 """What every validation scheme does."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from sqlalchemy import Connection
@@ -29,6 +29,13 @@ class Trial:
     spread: Spread
     connection: Connection | None = None
     """The snapshot that the inputs were read from."""
+
+    def at_points(self) -> "Trial":
+        """Profiles are points, so a map of block means is judged by the same model's predictions for points."""
+        if self.context.support == "point":
+            return self
+        context = replace(self.context, support="point")
+        return replace(self, context=context, model=self.method.restore(self.model.describe(), self.training, context))
 
 
 class Scheme(Section, ABC):

@@ -1,6 +1,7 @@
 """Cross-validation. Every fitted step is repeated inside each fold."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import partial
 from typing import Annotated
 
@@ -24,7 +25,7 @@ class CrossValidation(Scheme):
     def run(self, trial: Trial) -> Validation:
         folds, note = self.split(trial)
         numbers = np.unique(folds).tolist()
-        work = partial(_predict_fold, trial.method, trial.training, trial.context, folds)
+        work = partial(_predict_fold, trial.method, trial.training, replace(trial.context, support="point"), folds)
         pooled: Predictions = {}
         for number, predictions in zip(numbers, trial.spread(work, numbers, "Validating"), strict=True):
             for layer, values in predictions.items():

@@ -16,5 +16,6 @@ class Holdout(Scheme):
     def run(self, trial: Trial) -> Validation:
         if not trial.held_out:
             raise ModelError(f'validation.dataset: no profile of "{self.dataset}" has a value and all covariates.')
-        scores = trial.target.score(trial.held_out, trial.model.predict(trial.held_out.locations), trial.context)
-        return self.record(scores, trial.held_out, f'dataset "{self.dataset}", which the fit never saw')
+        trial, held_out = trial.at_points(), trial.held_out
+        scores = trial.target.score(held_out, trial.model.predict(held_out.locations), trial.context)
+        return self.record(scores, held_out, f'dataset "{self.dataset}", which the fit never saw')
