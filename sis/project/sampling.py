@@ -1,7 +1,7 @@
 """Sampling designs."""
 
-from sis.project.base import Base
+from sis.project.terrain import Terrain
 
 
-class Sampling(Base):
+class Sampling(Terrain):
     pass
