@@ -125,6 +125,15 @@ def pin_revision(connection: psycopg.Connection[Any], revision: int | None) -> N
     connection.execute("SELECT set_config('sis.revision', %s, true)", [str(newest if revision is None else revision)])
 
 
+@contextmanager
+def as_of(connection: Connection, revision: int) -> Iterator[None]:
+    """Show another revision in a snapshot, for the length of the block."""
+    raw = driver(connection)
+    with raw.transaction(force_rollback=True):
+        pin_revision(raw, revision)
+        yield
+
+
 def schema_version(connection: psycopg.Connection[Any]) -> str | None:
     if connection.execute("SELECT to_regclass('sis.alembic_version')").fetchone() == (None,):
         return None

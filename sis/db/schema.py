@@ -17,6 +17,7 @@ from sis.db.database import (
     schema_version,
     translated_errors,
 )
+from sis.db.roles import grant_roles
 from sis.errors import DatabaseError, InputError
 
 
@@ -55,6 +56,7 @@ def upgrade(database: Database) -> str | None:
         config.set_main_option("script_location", str(Path(migrations.__file__).parent).replace("%", "%%"))
         config.attributes["connection"] = connection
         command.upgrade(config, migrations.HEAD)
+        grant_roles(driver(connection))
     return found
 
 

@@ -14,7 +14,6 @@ from sis.maps.store import store_validation, store_version, write_rasters
 from sis.maps.validation.base import Trial
 from sis.methods.accuracy import Validation
 from sis.methods.base import Derivation, DerivedMethod, FittedMethod, Model, Product
-from sis.methods.data import Canvas
 from sis.progress import Progress
 
 
@@ -45,12 +44,22 @@ def fit(inputs: Inputs) -> Product:
     return method.fit(inputs.training, inputs.context)
 
 
-def _validate(inputs: Inputs, model: Model, canvas: Canvas, progress: Progress) -> Validation:
+def _validate(inputs: Inputs, model: Model, canvas: StoredCanvas, progress: Progress) -> Validation:
     def spread(work: Callable[[Any], Any], items: Sequence[Any], description: str) -> Iterable[Any]:
         return map(work, progress.track(items, description, len(items)))
 
     recipe = inputs.recipe
     assert recipe.target and recipe.scheme and inputs.training and isinstance(recipe.method, FittedMethod)
     return recipe.scheme.run(
-        Trial(recipe.target, recipe.method, model, inputs.context, inputs.training, inputs.held_out, canvas, spread)
+        Trial(
+            recipe.target,
+            recipe.method,
+            model,
+            inputs.context,
+            inputs.training,
+            inputs.held_out,
+            canvas,
+            spread,
+            canvas.connection,
+        )
     )

@@ -1,6 +1,7 @@
 """Gathering all that a recipe needs from one revision of the data."""
 
 from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,11 +34,11 @@ class Inputs:
     held_out: Training | None = None
 
 
-def gather_inputs(connection: Connection, recipe: Recipe) -> Inputs:
-    """`connection` is a snapshot."""
+def gather_inputs(connection: Connection, recipe: Recipe, filtered_out: Collection[int] | None = None) -> Inputs:
+    """`connection` is a snapshot. `filtered_out` is what `target.where` rejected when the version was first made."""
     try:
         lookup = Sources(connection, recipe.versions)
-        area = Area.of(recipe, lookup)
+        area, needs = Area.of(recipe, lookup), recipe.method.needs()
         covariates = {name: source.covariate for name, source in area.sources.items()}
         origins = [(*source.origin, "covariate") for source in area.sources.values()]
         origins += [(*area.mask.origin, "grid")] if area.mask else []
@@ -45,27 +46,33 @@ def gather_inputs(connection: Connection, recipe: Recipe) -> Inputs:
             recipe=replace(recipe, versions=lookup.versions),
             revision=seen_revision(connection),
             area=area,
-            context=Context(area.grid, recipe.seed, covariates, recipe.grid.support),
+            context=Context(area.grid, recipe.seed, covariates, recipe.grid.support, legacy_map=needs.legacy_map),
             lineage=Lineage(list(dict.fromkeys(origins))),
         )
-        return _with_profiles(connection, inputs, recipe.target) if recipe.target else inputs
+        return _with_profiles(connection, inputs, recipe.target, filtered_out) if recipe.target else inputs
     except RecipeError as cause:
         raise RecipeError(f"{recipe.source}: {cause}") from cause
 
 
-def _with_profiles(connection: Connection, inputs: Inputs, target: Target) -> Inputs:
+def _with_profiles(
+    connection: Connection, inputs: Inputs, target: Target, filtered_out: Collection[int] | None
+) -> Inputs:
     recipe, area = inputs.recipe, inputs.area
     held_out = recipe.scheme.held_out_dataset if recipe.scheme else None
     datasets = [*target.calibration_datasets(connection, held_out), *filter(None, [held_out])]
     profiles = read_profiles(connection, datasets, area.grid.analysis_crs)
+    rejections = target.passed_over(connection, profiles, filtered_out).mask(profiles.dataset == held_out, "")
+    rejected = profiles[rejections != ""].assign(role="left_out", reason=rejections[rejections != ""])
+    profiles = profiles[rejections == ""].reset_index(drop=True)
+    if len(rejected) and (profiles.dataset == held_out).all():
+        raise _nothing_usable(rejected.reason)
     target = target.resolve(connection, profiles[profiles.dataset != held_out])
     observations = target.observe(connection, profiles, inputs.context)
     locations = area.at_points(connection, profiles[["x", "y"]].to_numpy())
     reasons = _reasons(target.exclusions(connection, profiles), observations, locations, area)
     roles = np.select([reasons != "", profiles.dataset == held_out], ["left_out", "validation"], "calibration")
     if not (roles == "calibration").any():
-        counts = Counter(reasons[profiles.dataset != held_out]).most_common(5)
-        raise RecipeError(f"target: no profile can be used ({'; '.join(f'{n}: {why}' for why, n in counts)}).")
+        raise _nothing_usable([*reasons[profiles.dataset != held_out], *rejected.reason])
     further = {name: read_measurements(connection, profiles, name) for name in recipe.method.needs().properties}
     everything = Training(
         profiles,
@@ -76,8 +83,12 @@ def _with_profiles(connection: Connection, inputs: Inputs, target: Target) -> In
     )
     # A dataset that was not asked for and gave nothing, such as one of another country, is no input.
     used = sorted(set(target.datasets or profiles.dataset[roles == "calibration"]))
-    judged = profiles.assign(role=np.where(profiles.dataset.isin([*used, held_out]), roles, ""), reason=reasons)
-    profile_rows = profile_lineage(judged, observations)
+    if not profiles.dataset.isin([*used, held_out]).all():
+        # Start again without it, so that the stored recipe is sure to give the same.
+        assert recipe.target
+        return _with_profiles(connection, inputs, recipe.target.model_copy(update={"datasets": used}), filtered_out)
+    judged = profiles.assign(role=roles, reason=reasons)
+    profile_rows = profile_lineage(judged, observations, rejected[rejected.dataset.isin(used)])
     measurement_rows = measurement_lineage(judged, observations, further)
     origins = [
         (
@@ -90,11 +101,18 @@ def _with_profiles(connection: Connection, inputs: Inputs, target: Target) -> In
     return replace(
         inputs,
         recipe=replace(recipe, target=target.model_copy(update={"datasets": used})),
-        context=replace(inputs.context, quantities=observations.quantities, classes=observations.classes),
+        context=replace(
+            inputs.context, quantities=observations.quantities, classes=observations.classes, recode=observations.recode
+        ),
         lineage=Lineage(origins + inputs.lineage.sources, profile_rows, measurement_rows),
         training=everything[roles == "calibration"],
         held_out=everything[roles == "validation"] if held_out else None,
     )
+
+
+def _nothing_usable(reasons: Iterable[str]) -> RecipeError:
+    counts = "; ".join(f"{count}: {reason}" for reason, count in Counter(reasons).most_common(5))
+    return RecipeError(f"target: no profile can be used ({counts}).")
 
 
 def _reasons(excluded: pd.Series, observations: Observations, locations: Locations, area: Area) -> pd.Series:

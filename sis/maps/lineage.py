@@ -17,9 +17,9 @@ class Lineage:
     measurements: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def profile_lineage(profiles: pd.DataFrame, observations: Observations) -> pd.DataFrame:
-    """A row per profile that has a `role` (and a `reason`), and one more for each slice that a used one lacks."""
-    rows = [profiles.loc[profiles.role != "", ["profile_id", "role", "reason"]]]
+def profile_lineage(profiles: pd.DataFrame, observations: Observations, rejected: pd.DataFrame) -> pd.DataFrame:
+    """A row per profile with its `role` and `reason`, and one more for each slice that a used one lacks."""
+    rows = [frame[["profile_id", "role", "reason"]] for frame in (profiles, rejected)]
     for part, observed in observations.observed.items():
         lacking = profiles.role.isin(["calibration", "validation"]).to_numpy() & np.isnan(observed.value)
         place = {"variable": part.variable, "top_cm": part.top_cm, "bottom_cm": part.bottom_cm}
@@ -45,4 +45,4 @@ def measurement_lineage(
             "role": np.where(rows.used, role, "left_out"),
             "reason": np.where(rows.used & (role == "left_out"), reason, rows.reason),
         }
-    )[role != ""].sort_values("measurement_id")
+    ).sort_values("measurement_id")
