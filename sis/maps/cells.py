@@ -1,7 +1,7 @@
 """A map's cells with their covariates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from sqlalchemy import Connection
@@ -13,6 +13,7 @@ from sis.grid import Grid, Window
 from sis.maps.recipe import GridSettings, Recipe
 from sis.maps.sources import Source, Sources, require_compatible
 from sis.methods.data import Locations, Spread, in_turn
+from sis.survey.features import Features
 
 _MOST_CELLS = 10**11
 
@@ -25,6 +26,7 @@ class Area:
     mask: Source | None
     sources: Mapping[str, Source]
     required: Sequence[str]
+    features: Mapping[str, Features] = field(default_factory=dict)
 
     @classmethod
     def of(cls, recipe: Recipe, lookup: Sources) -> "Area":
@@ -36,7 +38,8 @@ class Area:
             sources |= lookup.all_layers(reference, "model")
         for name, source in sources.items():
             require_compatible(name, source, grid)
-        return cls(grid, mask, sources, list(needs.covariates))
+        features = {name: lookup.features(name) for name in needs.features}
+        return cls(grid, mask, sources, list(needs.covariates), features)
 
     def at_points(self, connection: Connection, xy: Floats) -> Locations:
         return Locations(xy, {name: source.points(connection, self.grid, xy) for name, source in self.sources.items()})

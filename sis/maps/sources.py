@@ -15,6 +15,7 @@ from sis.maps.alignment import AlignedRaster
 from sis.maps.versions import StoredLayer, Version, find_version, map_names
 from sis.methods.data import Covariate
 from sis.survey.covariates import find_covariate
+from sis.survey.features import Features, require_features
 from sis.survey.soil_maps import find_soil_map
 
 _MAIN_STATISTICS = ("mean", "class", "value")
@@ -96,6 +97,9 @@ class Sources:
         version = self.version(reference, key)
         layers = version.layers(self._connection)
         return {f"{reference}:{stored.layer.label}": _layer_source(version, stored) for stored in layers}
+
+    def features(self, name: str) -> Features:
+        return require_features(self._connection, name)
 
     def version(self, reference: str, key: str) -> Version:
         name = reference.partition("@")[0]

@@ -11,6 +11,7 @@ from sis.analysis.arrays import Booleans, Floats, Integers
 from sis.grid import Grid, LegendClass, Window
 from sis.loaders.vocabulary import Property
 from sis.methods.layers import Layer, Slice
+from sis.survey.features import Features
 from sis.survey.soil_maps import SoilMap
 
 Spread = Callable[[Callable[[Any], Any], Sequence[Any], str], Iterable[Any]]
@@ -37,6 +38,8 @@ class Needs:
     """The map that is updated. It is among `covariates` too."""
     representatives: str | None = None
     """A legacy soil map whose representative profiles are wanted in `Context.representatives`."""
+    features: Sequence[str] = ()
+    """Feature sets (contours, streams, training polygons) that are wanted in `Context.features`."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,7 @@ class Context:
     """The target's value in each representative profile, by profile id."""
     recode: Mapping[str, str] = field(default_factory=dict)
     """For a generalised legend, the class into which a delivered code is merged."""
+    features: Mapping[str, Features] = field(default_factory=dict)
 
     @property
     def cell_size(self) -> tuple[float, float]:

@@ -14,8 +14,8 @@ class Holdout(Scheme):
         return self.dataset
 
     def run(self, trial: Trial) -> Validation:
-        if not trial.held_out:
+        trial = trial.at_points()
+        if not (held_out := trial.held_out):
             raise ModelError(f'validation.dataset: no profile of "{self.dataset}" has a value and all covariates.')
-        trial, held_out = trial.at_points(), trial.held_out
         scores = trial.target.score(held_out, trial.model.predict(held_out.locations), trial.context)
         return self.record(scores, held_out, f'dataset "{self.dataset}", which the fit never saw')
