@@ -1,49 +1,35 @@
 """Thickness-weighted means: each horizon is constant over its own interval."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..arrays import Floats, Integers
+from .function import DepthFunction
+from .slabs import Cuts, totals
 
 
-@dataclass(frozen=True)
-class IntervalMeans:
-    """Per profile. The value is NaN where no horizon reaches into the interval."""
+class Steps(DepthFunction):
+    """A gap that is bridged goes half to the horizon above and half to the one below.
 
-    value: Floats
-    coverage: Floats
-    weights: Floats
-    """Per horizon: its share in the value of its profile."""
-
-
-def weighted_means(
-    profile: Integers,
-    top: Floats,
-    bottom: Floats,
-    value: Floats,
-    interval: tuple[float, float],
-    profiles: int,
-    share: Floats | None = None,
-) -> IntervalMeans:
-    """Means over `interval` for profiles numbered from 0, using only the thickness that has data.
-
-    Rows of one profile with the same depths count once, with their mean weighted by `share`.
+    Horizons that overlap in part each count with their whole thickness.
     """
-    upper, lower = np.maximum(top, interval[0]), np.minimum(bottom, interval[1])
-    rows = np.flatnonzero(lower > upper)
-    rows = rows[np.lexsort((bottom[rows], top[rows], profile[rows]))]
-    owner, upper, lower = profile[rows], upper[rows], lower[rows]
-    keys = np.column_stack([owner, top[rows], bottom[rows]])
-    same_depths = np.cumsum((np.diff(keys, axis=0, prepend=np.nan) != 0).any(axis=1)) - 1
-    shares = np.ones(len(rows)) if share is None else share[rows]
-    thickness = (lower - upper) * shares / np.bincount(same_depths, shares)[same_depths]
-    total = np.bincount(owner, thickness, profiles)
-    weights = np.zeros(len(profile))
-    weights[rows] = thickness / total[owner]
-    means = np.where(total > 0, np.bincount(owner, weights[rows] * value[rows], profiles), np.nan)
-    # Profiles are laid end to end, so that one running maximum finds what earlier horizons already cover.
-    span = interval[1] - interval[0]
-    reached = np.r_[-np.inf, np.maximum.accumulate(lower + owner * span)][:-1] - owner * span
-    covered = np.bincount(owner, np.maximum(lower - np.maximum(upper, reached), 0), profiles)
-    return IntervalMeans(means, np.round(covered / span, 9), weights)
+
+    def _fit(self) -> None:
+        pass
+
+    def _thickness(self, cuts: Cuts) -> Floats:
+        return (cuts.bottom - cuts.top) * np.maximum(self.slabs_.cover[cuts.slab], 1)
+
+    def _mean(self, cuts: Cuts) -> Floats:
+        above, below, upper_share = self._sources(cuts)
+        return upper_share * self.values_[above] + (1 - upper_share) * self.values_[below]
+
+    def _weights(self, cuts: Cuts, shares: Floats) -> Floats:
+        above, below, upper_share = self._sources(cuts)
+        weights = np.r_[shares * upper_share, shares * (1 - upper_share)]
+        return totals(np.r_[above, below], weights, len(self.slabs_))
+
+    def _sources(self, cuts: Cuts) -> tuple[Integers, Integers, Floats]:
+        gap = self.slabs_.cover[cuts.slab] == 0
+        middle = (self.slabs_.top[cuts.slab] + self.slabs_.bottom[cuts.slab]) / 2
+        upper_share = np.clip((middle - cuts.top) / (cuts.bottom - cuts.top), 0, 1)
+        return cuts.slab - gap, cuts.slab + gap, np.where(gap, upper_share, 1)

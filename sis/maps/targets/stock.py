@@ -1,0 +1,143 @@
+"""The mass of a constituent per square metre: content x bulk density x (1 - coarse fragments) x thickness."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, NonNegativeFloat, field_validator
+from sqlalchemy import Connection
+
+from sis.analysis.arrays import Floats
+from sis.analysis.depth.density import MINERAL_DENSITY, PEAT_DENSITY, PEAT_ORGANIC_MATTER
+from sis.analysis.depth.slabs import Depth
+from sis.analysis.depth.stocks import STOCK_PER_CM, STOCK_UNIT, mass_fraction, volumetric_content
+from sis.errors import RecipeError, suggest
+from sis.loaders.vocabulary import Property
+from sis.maps.harmonising import Harmonised, Harmoniser
+from sis.maps.layer_kinds import JudgedLayers
+from sis.maps.targets.measured import TOPSOIL, MeasuredTarget, Variable
+from sis.methods.data import Observed
+from sis.methods.layers import Slice
+from sis.methods.materials import ORGANIC, Material, organic_matter, value_in
+from sis.settings import Section
+from sis.survey.horizons import read_horizons
+from sis.survey.vocabulary import read_properties
+
+
+class Density(Section):
+    """Pedotransfer functions for the layers whose bulk density was not measured, with their relative errors."""
+
+    mineral: str | None = None
+    peat: str | None = None
+    mineral_error: NonNegativeFloat = 0.12
+    peat_error: NonNegativeFloat = 0.3
+
+    @field_validator("mineral")
+    @classmethod
+    def _known_for_mineral_soil(cls, name: str | None) -> str | None:
+        return _known(name, list(MINERAL_DENSITY))
+
+    @field_validator("peat")
+    @classmethod
+    def _known_for_peat(cls, name: str | None) -> str | None:
+        return _known(name, list(PEAT_DENSITY))
+
+    def derive(self, matter: Floats) -> tuple[Floats, Floats, np.ndarray]:
+        """The density, its relative error and the function's name. NaN where no function applies."""
+        density, names = np.full(len(matter), np.nan), np.full(len(matter), "", dtype=object)
+        peat = matter >= PEAT_ORGANIC_MATTER
+        for name, functions, rows in ((self.mineral, MINERAL_DENSITY, ~peat), (self.peat, PEAT_DENSITY, peat)):
+            if name:
+                density[rows], names[rows] = functions[name](matter[rows]), name
+        return density, np.where(peat, self.peat_error, self.mineral_error), names
+
+
+def _known(name: str | None, names: list[str]) -> str | None:
+    if name is not None and name not in names:
+        raise ValueError(f'there is no function "{name}". {suggest(name, names)}')
+    return name
+
+
+class StockTarget(MeasuredTarget):
+    """The depth function is fitted to the content by volume. Bedrock (an R horizon) and all below it holds nothing."""
+
+    name = "stock"
+
+    stock: str
+    depths: Annotated[list[tuple[float, float]], Field(min_length=1)] = TOPSOIL
+    min_coverage: Annotated[float, Field(gt=0, le=1)] = 0.9
+    density: Density = Density()
+    missing_fragments: Literal["none", "omit"] = "none"
+
+    @property
+    def subject(self) -> str:
+        return f"{self.stock}_stock"
+
+    @property
+    def measured(self) -> list[str]:
+        return [self.stock]
+
+    def variables(
+        self, connection: Connection, profiles: pd.DataFrame, found: Mapping[str, pd.DataFrame]
+    ) -> Mapping[str | None, Variable]:
+        rows, unit = found[self.stock], read_properties(connection)[self.stock].unit
+        if (fraction := mass_fraction(unit)) is None:
+            raise RecipeError(f"target.stock: {self.stock} is in {unit}, which is no share of the soil's mass.")
+        supporting = [self.read(connection, profiles, name) for name in ("bulk_density", "coarse_fragments")]
+        densities, fragments = (table[table.refusal == ""] for table in supporting)
+        density, stones = value_in(rows, densities), value_in(rows, fragments)
+        stated = np.nan_to_num(value_in(rows, densities.assign(value=densities.error_sd)) / np.maximum(density, 1e-9))
+        derived, error, names = np.full(len(rows), np.nan), stated, np.full(len(rows), "", dtype=object)
+        if (lacking := np.isnan(density)).any() and (self.density.mineral or self.density.peat):
+            organic = self._organic(connection, profiles, rows)
+            supporting += [table for name, table in organic.items() if name != self.stock]
+            usable = {name: table[table.refusal == ""] for name, table in organic.items()}
+            derived, error, names = self.density.derive(np.where(lacking, organic_matter(rows, usable), np.nan))
+            density, error = np.where(lacking, derived, density), np.where(lacking, error, stated)
+        factor = volumetric_content(fraction, density, np.nan_to_num(stones))
+        refusal = rows.refusal.mask((rows.refusal == "") & np.isnan(density), "no bulk density")
+        if self.missing_fragments == "omit":
+            refusal = refusal.mask((refusal == "") & np.isnan(stones), "no coarse fragments")
+        note = rows.note.mask(np.isfinite(derived), rows.note + "; bulk density derived by " + names)
+        volumetric = rows.assign(
+            value=rows.value * factor,
+            limit=rows.limit * factor,
+            error_variance=factor**2 * (rows.error_variance + (error * rows.value) ** 2),
+            derived_density=derived,
+            refusal=refusal,
+            note=note.str.removeprefix("; ").astype(object),
+        )
+        return {None: Variable(Property(self.subject, "kg/m3", 0), volumetric, supporting)}
+
+    def intervals(
+        self, connection: Connection, profiles: pd.DataFrame
+    ) -> tuple[Mapping[Slice, tuple[Depth, Depth]], Sequence[pd.DataFrame]]:
+        layers = read_horizons(connection, profiles, like="%R%")
+        verdict = Material(master=["R"]).judge(layers, {})
+        rock = JudgedLayers(layers.assign(verdict=verdict), len(profiles), pd.DataFrame()).first_top()
+        rock = np.nan_to_num(rock, nan=np.inf)
+        return {Slice(top, bottom): (top, np.clip(rock, top, bottom)) for top, bottom in self.depths}, []
+
+    def over(self, harmoniser: Harmoniser, part: Slice, top: Depth, bottom: Depth) -> Harmonised:
+        if harmoniser.rows.empty:
+            raise RecipeError(
+                f"target.density: no layer has both {self.stock} and a bulk density. To derive it, name pedotransfer "
+                'functions: density = { mineral = "manrique-jones-1991", peat = "hollis-2012" }.'
+            )
+        result, scale = super().over(harmoniser, part, top, bottom), (bottom - top) * STOCK_PER_CM
+        mean = result.observed
+        in_rock = (scale == 0) & (np.bincount(harmoniser.owner, minlength=len(mean.value)) > 0)
+        value, limit = (np.where(in_rock, 0, column * scale) for column in (mean.value, mean.limit))
+        observed = Observed(value, mean.error_variance * scale**2, mean.censored, limit)
+        return replace(result, observed=observed, coverage=np.where(in_rock, 1, result.coverage))
+
+    def mapped(self, quantity: Property) -> Property:
+        return replace(quantity, unit=STOCK_UNIT)
+
+    def _organic(self, connection: Connection, profiles: pd.DataFrame, own: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        """A stock of carbon or organic matter derives its density from the very same values."""
+        if self.stock in ORGANIC:
+            return {name: own if name == self.stock else own[:0] for name in ORGANIC}
+        return {name: self.read(connection, profiles, name) for name in ORGANIC}
