@@ -28,15 +28,15 @@ def normalise(scores: Floats, fallback: Floats) -> Floats:
     return np.asarray(clipped / clipped.sum(axis=1, keepdims=True))
 
 
-def as_classes(classes: ArrayLike, count: int | None) -> tuple[Integers, int]:
+def as_classes(classes: ArrayLike, count: int | None, name: str = "classes") -> tuple[Integers, int]:
     """Checked class numbers, and the size of their legend."""
     given = np.asarray(classes)
     if given.ndim != 1 or not len(given) or given.dtype.kind not in "iufb" or not np.isfinite(given).all():
-        raise ModelError("classes must hold one class number (0, 1, 2, ...) for each point, and none may be missing.")
+        raise ModelError(f"{name} must hold one number (0, 1, 2, ...) for each point, and none may be missing.")
     numbers = given.astype(np.int64)
     count = int(numbers.max()) + 1 if count is None else count
     if (numbers != given).any() or numbers.min() < 0 or numbers.max() >= count:
-        raise ModelError(f"classes must be whole numbers from 0 to {count - 1}.")
+        raise ModelError(f"{name} must be whole numbers from 0 to {count - 1}.")
     return numbers, count
 
 
