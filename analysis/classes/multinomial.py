@@ -36,7 +36,7 @@ class MultinomialLogit:
         counts = np.bincount(observed, minlength=self.class_count_)
         self.classes_ = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         targets = indicators(observed, self.class_count_)[:, self.classes_]
-        scaling = _standardising(design)
+        scaling = standardising(design)
         standard = design @ scaling
         found = _maximise(standard, targets, self.penalty)
         self.separated_ = found is None
@@ -76,7 +76,7 @@ class MultinomialLogit:
         return probabilities
 
 
-def _standardising(design: Floats) -> Floats:
+def standardising(design: Floats) -> Floats:
     """The matrix that centres the covariates and scales them to variance 1. Indicators keep their step of 1."""
     binary = ((design == 0) | (design == 1)).all(axis=0)
     spread = np.where(binary | (np.ptp(design, axis=0) == 0), 1, design.std(axis=0))
