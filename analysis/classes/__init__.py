@@ -1,6 +1,22 @@
 """Soil classes: models of their probabilities, the updating of old maps, and the adequacy of those maps."""
 
+from .boundaries import UnitBoundaries
+from .geostatistical import GeostatisticalLogit
+from .langevin import Sampler
 from .multinomial import MultinomialLogit
+from .prior import MapUnitPrior
+from .selection import TermSelection
 from .summaries import confusion_index, entropy
+from .updater import MapUpdater
 
-__all__ = ["MultinomialLogit", "confusion_index", "entropy"]
+__all__ = [
+    "GeostatisticalLogit",
+    "MapUnitPrior",
+    "MapUpdater",
+    "MultinomialLogit",
+    "Sampler",
+    "TermSelection",
+    "UnitBoundaries",
+    "confusion_index",
+    "entropy",
+]

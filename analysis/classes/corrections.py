@@ -150,7 +150,9 @@ class ForestCorrection:
 
     def _features(self, places: Places) -> Floats:
         along = (places.xy - self.centre_) @ np.array([np.sin(_DIRECTIONS), np.cos(_DIRECTIONS)])
-        return np.column_stack([places.covariates, along, _stated(self.prior_, places.units), places.nearby.sum(axis=1)])
+        return np.column_stack(
+            [places.covariates, along, _stated(self.prior_, places.units), places.nearby.sum(axis=1)]
+        )
 
 
 def _stated(prior: MapUnitPrior, units: Integers) -> Floats:

@@ -29,20 +29,18 @@ def fit_statistics(logit: MultinomialLogit, covariates: Floats | None, classes: 
     }
 
 
-def coefficient_table(logit: MultinomialLogit, names: Sequence[str], codes: Sequence[str]) -> list[dict[str, Any]]:
-    """Each class against the reference, with Wald's test and the odds ratio."""
+def coefficient_table(logit: MultinomialLogit, names: Sequence[str], codes: Sequence[str]) -> dict[str, Any]:
+    """By class and term, against the reference class, with Wald's test and the odds ratio."""
     errors = logit.standard_errors_
-    return [
-        {
-            "class": codes[logit.classes_[column + 1]],
-            "term": ["intercept", *names][row],
+    table: dict[str, Any] = {codes[place]: {} for place in logit.classes_[1:]}
+    for (row, column), value in np.ndenumerate(logit.coefficients_):
+        table[codes[logit.classes_[column + 1]]][["intercept", *names][row]] = {
             "coefficient": float(value),
             "standard_error": float(errors[row, column]),
             "p": float(2 * norm.sf(abs(value / errors[row, column]))),
             "odds_ratio": float(np.exp(min(value, 700))),
         }
-        for (column, row), value in np.ndenumerate(logit.coefficients_.T)
-    ]
+    return table
 
 
 def term_checks(terms: Mapping[str, Floats], classes: Integers, penalty: float = 0) -> dict[str, dict[str, Any]]:

@@ -17,6 +17,8 @@ from .laplace import Counts, FieldParameters, Mode
 
 _BEST_ACCEPTANCE = 0.6
 _LEAST_EFFECTIVE_SHARE = 0.1
+_NEGLIGIBLE_GAIN = 0.15
+"""In log likelihood: about the Monte Carlo error at the least effective share."""
 
 
 @dataclass(frozen=True)
@@ -156,7 +158,7 @@ class MonteCarloLikelihood:
         return float(1 / (weights @ weights) / len(weights))
 
     def maximise(self, fit_field: bool) -> tuple[FieldParameters, bool]:
-        """The best parameters that the draws can vouch for, and whether those are the maximum itself."""
+        """The best parameters that the draws can vouch for, and whether the search may end there."""
         best = self._best_at(self.start.range, fit_field)
         if fit_field:
             search = minimize_scalar(
@@ -171,7 +173,8 @@ class MonteCarloLikelihood:
             reached = False
             sill, reach = np.sqrt([best.sill * self.start.sill, best.range * self.start.range]).tolist()
             best = replace(best, coefficients=(best.coefficients + self.start.coefficients) / 2, sill=sill, range=reach)
-        return best, bool(reached)
+        gain = self.log_ratio(best)
+        return best if gain > 0 else self.start, bool(reached or gain < _NEGLIGIBLE_GAIN)
 
     def _best_at(self, reach: float, fit_sill: bool) -> FieldParameters:
         def unpack(values: Floats) -> FieldParameters:

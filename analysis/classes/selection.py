@@ -1,6 +1,6 @@
 """Building a multinomial logit step by step (Hosmer and Lemeshow, 2000; Kempen, 2011)."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -27,21 +27,25 @@ class TermSelection:
     remove: float = 0.25
     forced: Sequence[str] = ()
     alternatives: Sequence[Sequence[str]] = ()
-    interactions: Sequence[str] = ()
+    interactions: Sequence[tuple[str, str]] = ()
     penalty: float = 0
 
     def select(self, terms: Mapping[str, Floats], classes: Integers) -> tuple[list[str], list[dict[str, Any]]]:
         """The chosen terms, and each step with its test."""
         tests, steps = LikelihoodTests(terms, classes, self.penalty), []
+        parts = {":".join(pair): set(pair) for pair in self.interactions}
         chosen = [name for name in terms if name in self.forced]
-        singly = {name: tests.compare([], name) for name in terms if name not in self.interactions}
+        singly = {name: tests.compare([], name) for name in terms if name not in parts}
         kept = list(chosen)
         for name in sorted(singly.keys() - set(chosen), key=lambda name: (singly[name].rank, name)):
             refusal = self._refusal(name, singly[name], kept, terms)
             steps.append({"step": "screen", "term": name, **singly[name].describe(), "outcome": refusal or "kept"})
             kept += [] if refusal else [name]
         self._step(tests, chosen, kept, steps)
-        pairs = [name for name in self.interactions if name in terms and self._parts(name, terms) <= set(chosen)]
+        for name in kept:
+            if name not in chosen and not tests.has_room([*chosen, name]):
+                steps.append({"step": "stop", "term": name, "outcome": "too few profiles for its coefficients"})
+        pairs = [name for name in terms if name in parts and parts[name] <= set(chosen)]
         self._step(tests, chosen, pairs, steps)
         return chosen, steps
 
@@ -78,11 +82,6 @@ class TermSelection:
 
     def _passes(self, test: "GTest", level: float) -> bool:
         return test.p_value < level if self.criterion == "g-test" else test.g > 2 * test.df > 0
-
-    @staticmethod
-    def _parts(interaction: str, names: Iterable[str]) -> set[str]:
-        found = {name for name in names if interaction.startswith(f"{name}:") or interaction.endswith(f":{name}")}
-        return found if len(found) > 1 else {interaction}
 
 
 @dataclass(frozen=True)

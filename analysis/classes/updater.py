@@ -1,4 +1,4 @@
-"""The default class model: the old map as the prior, and corrections to it as far as cross-validation bears them out."""
+"""The default class model: the old map as the prior, corrected as far as cross-validation bears out."""
 
 from collections.abc import Iterable
 from copy import copy
@@ -158,9 +158,7 @@ class _Tried:
 
 class _Trials:
     def __init__(self, places: Places, targets: Floats, held_out: list[Booleans], composition: Floats) -> None:
-        self._folds = [
-            (places[~rows], targets[~rows], places[rows], MapUnitPrior(composition)) for rows in held_out
-        ]
+        self._folds = [(places[~rows], targets[~rows], places[rows], MapUnitPrior(composition)) for rows in held_out]
         for fitting, known, _, prior in self._folds:
             prior.fit(fitting.units, known.argmax(axis=1))
         self._targets = np.vstack([targets[rows] for rows in held_out])

@@ -37,10 +37,13 @@ class SiteClasses:
         return cls(legend, layers[Layer(WHOLE_PROFILE, "class")], np.column_stack(probabilities))
 
     @classmethod
-    def of_legacy(cls, old: LegacyMap, values: Floats, legend: Sequence[str]) -> Self:
+    def of_legacy(cls, old: LegacyMap, values: Floats) -> Self:
         known = np.isfinite(values)
         units = old.units({old.name: np.where(known, values, old.values[0])})
-        return cls(legend, np.where(known, old.dominant[units], np.nan), old.probabilities(units))
+        return cls(old.legend, np.where(known, old.dominant[units], np.nan), old.probabilities(units))
+
+    def __getitem__(self, rows: Booleans) -> "SiteClasses":
+        return SiteClasses(self.legend, self.mapped[rows], self.probabilities[rows])
 
     def numbered(self, codes: pd.Index, rows: Booleans) -> tuple[Integers, Floats]:
         """Classes and probabilities in the longer legend `codes`."""

@@ -1,7 +1,7 @@
 """What all class methods share: from probabilities to the layers of a class map."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -10,11 +10,15 @@ from sis.analysis.arrays import Floats, Integers
 from sis.analysis.classes import confusion_index, entropy
 from sis.grid import LegendClass
 from sis.methods.base import FittedMethod, Kind, Model, Predictions
-from sis.methods.data import Locations, Needs, Training
+from sis.methods.data import Context, Locations, Needs, Training
 from sis.methods.layers import Layer, Slice
+from sis.methods.legacy import LegacyMap
 
 WHOLE_PROFILE = Slice()
 """The one slice of a class target."""
+CLASS = Layer(WHOLE_PROFILE, "class")
+CHANGE = Layer(WHOLE_PROFILE, "change")
+"""0 where the likeliest class is that of the old map, else 1 + the place of the old class."""
 
 
 def class_layers(probabilities: Floats, classes: Sequence[LegendClass], part: Slice = WHOLE_PROFILE) -> Predictions:
@@ -50,6 +54,31 @@ class ClassModel(Model):
 
     def predict(self, locations: Locations) -> Predictions:
         return class_layers(self.probabilities(locations), self.classes)
+
+
+class UpdatingModel(ClassModel):
+    """Where there is an old map, it also says what has changed."""
+
+    legacy: LegacyMap | None
+
+    def predict(self, locations: Locations) -> Predictions:
+        probabilities = self.probabilities(locations)
+        layers = class_layers(probabilities, self.classes)
+        if self.legacy:
+            old = self.legacy.dominant[self.legacy.units(locations.covariates)]
+            of_old = probabilities[np.arange(len(old)), old]
+            # The old class stands until another is likelier.
+            stands = of_old >= probabilities.max(axis=1) - 1e-12
+            layers[CLASS] = np.where(stands, old, layers[CLASS])
+            layers[CHANGE] = np.where(stands, 0.0, old + 1)
+            layers[Layer(WHOLE_PROFILE, "change_probability")] = 1 - of_old
+        return layers
+
+    def legend(self, layer: Layer, context: Context) -> Mapping[int, LegendClass] | None:
+        if layer != CHANGE:
+            return super().legend(layer, context)
+        former = [LegendClass(f"was {one.code}", f"was {one.label or one.code}", one.colour) for one in self.classes]
+        return dict(enumerate([LegendClass("unchanged", "unchanged", "#ffffff"), *former]))
 
 
 class ClassMethod(FittedMethod):

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import shapely
 
 from sis.analysis.arrays import Floats, Integers
+from sis.analysis.classes.boundaries import UnitBoundaries
+from sis.crs import transform
 from sis.errors import RecipeError
 from sis.methods.data import Context, Covariate
 
@@ -42,24 +45,27 @@ class LegacyMap:
     values: Floats
     """What the covariate holds in each unit."""
     codes: list[str]
+    legend: Sequence[str]
     composition: Floats
-    """A row per unit and a column per class."""
+    """A row per unit and a column per class of the legend."""
     dominant: Integers
 
     @classmethod
     def of(cls, context: Context) -> Self | None:
         if (name := context.legacy_map) is None:
             return None
-        return cls.read(name, context.covariates[name], [entry.code for entry in context.classes], context.recode)
+        return cls.read(name, context.covariates[name], context.recode, [entry.code for entry in context.classes])
 
     @classmethod
-    def read(cls, name: str, old: Covariate, legend: Sequence[str], recode: Mapping[str, str]) -> Self:
-        """`legend` holds every class that the map names."""
+    def read(cls, name: str, old: Covariate, recode: Mapping[str, str], first: Sequence[str] = ()) -> Self:
+        """The legend is `first`, then any other classes that the map names."""
         stated = stated_shares(name, old, recode)
+        legend = list(dict.fromkeys([*first, *(code for shares in stated.values() for code in shares)]))
         return cls(
             name,
             np.array(list(stated), dtype=np.float64),
             [unit.code for _, unit in sorted((old.classes or {}).items())],
+            legend,
             np.array([[shares.get(code, 0.0) for code in legend] for shares in stated.values()]),
             np.array([legend.index(next(iter(shares))) for shares in stated.values()]),
         )
@@ -73,3 +79,14 @@ class LegacyMap:
         unstated = np.flatnonzero(named.sum(axis=1) == 0)
         named[unstated, self.dominant[unstated]] = 1
         return np.asarray((named / named.sum(axis=1, keepdims=True))[units])
+
+
+def unit_boundaries(context: Context) -> UnitBoundaries | None:
+    """Of the old map, if it has polygons of two or more units that touch."""
+    soil_map = context.covariates[context.legacy_map].soil_map if context.legacy_map else None
+    if soil_map is None:
+        return None
+    polygons = shapely.transform(soil_map.polygons, lambda xy: transform(xy, soil_map.crs, context.grid.analysis_crs))
+    # A fiftieth of a polygon's width, whatever the grid, so that the same model answers for any cell size.
+    spacing = float(np.sqrt(shapely.area(polygons).mean())) / 50
+    return UnitBoundaries(polygons, soil_map.polygon_units, spacing) or None

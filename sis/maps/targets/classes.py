@@ -2,7 +2,7 @@
 
 import colorsys
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -10,7 +10,6 @@ import pandas as pd
 from pydantic import Field, PrivateAttr, field_validator
 from sqlalchemy import Connection
 
-from sis.crs import transform
 from sis.db.frames import read_frame
 from sis.errors import RecipeError, suggest
 from sis.grid import LegendClass
@@ -20,6 +19,7 @@ from sis.methods.base import Predictions
 from sis.methods.class_maps import WHOLE_PROFILE
 from sis.methods.data import Context, Observed, Training
 from sis.methods.legacy import LegacyMap, stated_shares
+from sis.settings import validated
 
 _COLUMNS = ("soil_class", "land_use", "groundwater_class")
 _MOST_CLASSES = 300
@@ -58,6 +58,12 @@ class ClassTarget(Target):
     def recode(self) -> dict[str, str]:
         return {code: merged for merged, members in self.merge.items() for code in members}
 
+    def regrouped(self, groups: Mapping[str, Sequence[str]], legend: Sequence[str]) -> Self:
+        """This target with other functional groups."""
+        checked = validated(ClassTarget, {"classes": self.classes, "groups": groups}, "The groups").groups
+        self._require_known("groups", (code for members in checked.values() for code in members), set(legend))
+        return self.model_copy(update={"groups": checked})
+
     def resolve(self, connection: Connection, profiles: pd.DataFrame) -> Self:
         if self.classes not in _COLUMNS:
             systems = read_frame(connection, "SELECT DISTINCT system FROM soil.profile_class").system.tolist()
@@ -87,21 +93,17 @@ class ClassTarget(Target):
         fitting = profiles.profile_id.isin(self._fitted_to)
         if codes[fitting].isna().all():
             raise RecipeError(f"target.classes: no selected profile in these datasets has a {self.classes}.")
-        # Neither validation profiles nor surveys of some other region have a say in the legend.
-        grid = context.grid
-        on_grid = grid.holds(*grid.cell_of(transform(profiles[["x", "y"]].to_numpy(), grid.analysis_crs, grid.crs)))
-        local = profiles.dataset.isin(profiles.dataset[fitting & on_grid & codes.notna()])
-        legend = self._legend(set(codes[fitting & (local | ~local.any())].dropna()), context)
+        # Validation profiles have no say in the legend.
+        legend = self._legend(set(codes[fitting].dropna()), context)
         old = self._named_by_old_map(context, {})
         self._require_known("merge", self.recode, {*delivered.dropna(), *old})
         self._require_known("groups", (c for group in self.groups.values() for c in group), {*codes.dropna(), *legend})
         place = pd.Index(legend).get_indexer(codes).astype(np.float64)
         place[place < 0] = len(legend)
-        place[codes.isna() | (fitting & (place == len(legend)))] = np.nan
-        reasons = np.where(codes.isna(), f"no {self.classes}", "its survey lies off the map, and its class is foreign")
+        place[codes.isna()] = np.nan
         return Observations(
             {WHOLE_PROFILE: Observed.exact(place)},
-            {WHOLE_PROFILE: reasons.tolist()},
+            {WHOLE_PROFILE: [f"no {self.classes}"] * len(codes)},
             horizons={_OBSERVED: pd.DataFrame({"row": np.arange(len(codes)), "code": codes})},
             classes=self._described(connection, legend, profiles.dataset[fitting].unique().tolist(), context),
             recode=self.recode,
@@ -111,7 +113,7 @@ class ClassTarget(Target):
         legend = [entry.code for entry in context.classes]
         others = {}
         if old := LegacyMap.of(context):
-            others[LEGACY] = SiteClasses.of_legacy(old, held_out.locations.covariates[old.name], legend)
+            others[LEGACY] = SiteClasses.of_legacy(old, held_out.locations.covariates[old.name])
         observed = held_out.horizons[_OBSERVED].code.tolist()
         return Scores(*score_classes(observed, SiteClasses.of_layers(predictions, legend), others, self.groups))
 

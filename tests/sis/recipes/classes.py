@@ -11,5 +11,7 @@ def _case(**model):
 
 
 CASES = {
+    ("class", "auto"): _case(covariates=["height", "geology"]),
+    ("class", "geostatistical-logit"): _case(method="geostatistical-logit", covariates=["height"]),
     ("class", "multinomial-logit"): _case(method="multinomial-logit", covariates=["height"]),
 }

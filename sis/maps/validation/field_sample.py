@@ -1,0 +1,109 @@
+"""A validation dataset as a sample: its sites, their design, and whether a map has seen them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+from sqlalchemy import Connection
+
+from sis.analysis.arrays import Booleans, Floats
+from sis.analysis.validation import ProbabilitySample
+from sis.db.frames import read_frame, read_value
+from sis.errors import InputError
+from sis.survey.datasets import require_dataset
+from sis.survey.observations import read_profiles
+
+PROBABILITY_DESIGNS = ("simple-random", "stratified-random")
+_SAME_PLACE_M = 0.01
+
+
+def design_of(connection: Connection, dataset: str) -> str:
+    require_dataset(connection, dataset)
+    return str(read_value(connection, "SELECT design FROM soil.dataset WHERE dataset = :name", name=dataset))
+
+
+@dataclass(frozen=True)
+class FieldSample:
+    dataset: str
+    design: str | None
+    """None where it is not taken as a probability sample."""
+    profiles: pd.DataFrame
+    """Those of the last visit to each site that has coordinates."""
+    areas: Mapping[str, float]
+    notes: list[str] = field(default_factory=list)
+    """What a reader of the figures must know. Judging a map adds to it."""
+
+    @classmethod
+    def read(cls, connection: Connection, dataset: str, crs: str, design_based: bool) -> Self:
+        design = design_of(connection, dataset)
+        if design_based and design not in PROBABILITY_DESIGNS:
+            raise InputError(
+                f'Dataset "{dataset}" has the design "{design}", so its sites have no known weights. Use the method '
+                f"holdout; or if they were drawn at random, set design = {' or '.join(map(repr, PROBABILITY_DESIGNS))} "
+                "under [dataset] in its mapping, and load it again with --replace."
+            )
+        profiles = read_profiles(connection, [dataset], crs)
+        last = profiles.groupby("site").observed_on.transform("max")
+        profiles = profiles[profiles.x.notna() & (last.isna() | (profiles.observed_on == last))].reset_index(drop=True)
+        if profiles.empty:
+            raise InputError(f'No site of dataset "{dataset}" has coordinates that can be laid on this map.')
+        if not design_based or design == "simple-random":
+            return cls(dataset, design if design_based else None, profiles.assign(stratum=""), {"": 1.0})
+        query = 'SELECT stratum, area_ha FROM soil.stratum WHERE dataset = :name ORDER BY stratum COLLATE "C"'
+        areas = read_frame(connection, query, name=dataset).set_index("stratum").area_ha.to_dict()
+        for site in profiles[~profiles.stratum.isin(areas)].head(1).itertuples():
+            problem = (
+                "has no stratum" if pd.isna(site.stratum) else f'is in stratum "{site.stratum}", which has no area'
+            )
+            raise InputError(
+                f'Dataset "{dataset}" is a stratified sample, but site "{site.site}" {problem}. In the mapping, name '
+                "the column as `stratum`, give the areas in hectares under [dataset.strata], and load with --replace."
+            )
+        return cls(dataset, design, profiles, areas)
+
+    @property
+    def xy(self) -> Floats:
+        return np.asarray(self.profiles[["x", "y"]], dtype=np.float64)
+
+    def first_of_site(self, answered: Booleans) -> Booleans:
+        """One profile for each site that has a value."""
+        return np.asarray(answered & ~self.profiles.site.where(answered).duplicated())
+
+    def sample(self, sites: Booleans, label: str = "") -> ProbabilitySample:
+        """The design of the sites that have a value. The others count as never drawn."""
+        strata = self.profiles.stratum[sites]
+        sizes, where = strata.value_counts(), f"{label}: " if label else ""
+        if empty := [name for name in self.areas if name not in sizes]:
+            share = sum(self.areas[name] for name in empty) / sum(self.areas.values())
+            self.notes.append(
+                f"{where}{share:.1%} of the area is not judged, for no site in stratum {', '.join(empty)}"
+            )
+        if len(self.areas) > 1 and (lone := sorted(sizes.index[sizes == 1])):
+            self.notes.append(f"{where}standard errors are too large, for only one site in stratum {', '.join(lone)}")
+        return ProbabilitySample.stratified(strata, {name: a for name, a in self.areas.items() if name in sizes})
+
+    def require_unseen(self, connection: Connection, version_ids: Iterable[int]) -> None:
+        """Refuses a dataset to which one of these versions, or any map that they rest on, was fitted."""
+        query = """WITH RECURSIVE used (id) AS (
+                       SELECT unnest(CAST(:ids AS integer[])) UNION
+                       SELECT parent_id FROM sis.lineage_source l JOIN used ON l.version_id = used.id
+                       WHERE parent_id IS NOT NULL)
+                   SELECT v.map || '@' || v.version FROM used JOIN soil.map_version v USING (id)
+                   JOIN sis.lineage_source l ON l.version_id = v.id JOIN sis.dataset d ON d.id = l.dataset_id
+                   WHERE d.name = :dataset AND l.role = 'calibration' ORDER BY v.id LIMIT 1"""
+        if fitted := read_value(connection, query, ids=list(version_ids), dataset=self.dataset):
+            raise InputError(f'{fitted} was fitted to "{self.dataset}", so that dataset cannot judge it or its heirs.')
+
+    def require_new_places(self, fitted_xy: Floats) -> None:
+        shared = KDTree(fitted_xy).query(self.xy, distance_upper_bound=_SAME_PLACE_M)[0] < np.inf
+        if shared.all():
+            raise InputError(f'Every site of "{self.dataset}" was also used in the fit, so it cannot judge the map.')
+        if shared.any():
+            self.notes.append(f"{shared.sum()} of its profiles lie exactly at places that were used in the fit")
+
+    def note(self) -> str:
+        kind = f"a {self.design.replace('-', ' ')} sample" if self.design else "which the fit never saw"
+        return "; ".join([f'dataset "{self.dataset}", {kind}', *dict.fromkeys(self.notes)])
