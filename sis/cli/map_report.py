@@ -6,7 +6,9 @@ from typing import Any
 from sis.cli.output import print_records, printable
 from sis.crs import crs_name
 
-_FIRST = ("me", "rmse", "mec", "picp90", "purity", "kappa", "brier")
+_FIRST = ("me", "rmse", "mec", "picp90", "purity", "purity_lower95", "purity_upper95", "kappa", "brier")
+_PLACE = ("subject", "variable", "depth", "date", "class", "n")
+_WIDEST = 110
 _MOST_LAYERS = 40
 
 
@@ -32,7 +34,28 @@ def print_accuracy(accuracy: Sequence[Mapping[str, Any]]) -> None:
         rows = [row for row in rows if row["statistic"]]
         for per_class in (False, True):
             if part := [row for row in rows if (row["class"] is not None) == per_class]:
-                print_records(_pivot(part, len({row["subject"] for row in rows}) > 1))
+                _print_in_parts(_pivot(part, len({row["subject"] for row in rows}) > 1))
+
+
+def _print_in_parts(table: Sequence[Mapping[str, Any]]) -> None:
+    """Statistics that do not fit beside each other go on in a further table."""
+    widths: dict[str, int] = {}
+    for line in table:
+        for name, value in line.items():
+            if value is not None:
+                cell = len(value) if isinstance(value, str) else 8
+                widths[name] = max(widths.get(name, 0), len(name) + 2, cell + 2)
+    room = _WIDEST - sum(widths.get(name, 0) for name in _PLACE)
+    parts: list[list[str]] = [[]]
+    for name in (name for name in widths if name not in _PLACE):
+        if parts[-1] and sum(widths[other] for other in parts[-1]) + widths[name] > room:
+            parts.append([])
+        parts[-1].append(name)
+    for names in parts:
+        lines = [line for line in table if any(line.get(name) is not None for name in names)]
+        print_records([{name: line.get(name) for name in (*_PLACE, *names)} for line in lines])
+        if names is not parts[-1]:
+            print()
 
 
 def _pivot(rows: Sequence[Mapping[str, Any]], with_subject: bool) -> list[dict[str, Any]]:

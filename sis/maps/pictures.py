@@ -24,6 +24,7 @@ _PANELS = {
     "mean": ("Mean", "YlOrBr"),
     "value": ("Value", "viridis"),
     "class": ("Likeliest class", ""),
+    "change": ("Changed since the old map", ""),
     "sd": ("Uncertainty: standard deviation", "Purples"),
     "entropy": ("Uncertainty: entropy (0 certain, 1 unknown)", "Purples"),
 }
@@ -71,11 +72,14 @@ def _draw_layer(axes: Axes, connection: Connection, stored: StoredLayer) -> None
         ]
         numbered = np.ma.masked_array(np.searchsorted(list(raster.classes), cells), np.isnan(cells))
         image = axes.imshow(numbered, ListedColormap(palette), vmin=-0.5, vmax=len(palette) - 0.5)
+        drawn = set(np.unique(cells).tolist())
         handles = [
             Patch(color=colour, label=" " + (entry.label or entry.code).replace("$", r"\$"))
-            for entry, colour in zip(raster.classes.values(), palette, strict=True)
+            for (value, entry), colour in zip(raster.classes.items(), palette, strict=True)
+            if value in drawn
         ]
-        axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False)
+        columns = 1 + len(handles) // 22
+        axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False, ncols=columns)
     else:
         low, middle, high = np.nanpercentile(cells, [1, 50, 99])
         # On a linear scale a few high cells would leave most of a skewed map one colour.
