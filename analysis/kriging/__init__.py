@@ -1,6 +1,8 @@
 """Kriging."""
 
-from .engine import Kriging, Prediction
+from .blocks import Block
+from .cokriging import CoKriging, JointPrediction
+from .engine import ArealMean, Kriging, Prediction
 from .regression import RegressionKriging
 
-__all__ = ["Kriging", "Prediction", "RegressionKriging"]
+__all__ = ["ArealMean", "Block", "CoKriging", "JointPrediction", "Kriging", "Prediction", "RegressionKriging"]

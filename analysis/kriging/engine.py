@@ -1,28 +1,54 @@
 """Simple, ordinary and universal kriging, global or local, as one estimator."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import LinAlgError, cholesky, solve_triangular
-from scipy.spatial import cKDTree
-from scipy.spatial.distance import cdist
+from scipy.sparse import csr_array
 
 from sis.errors import ModelError
 
-from ..arrays import Floats, Integers, as_points, as_values, design_matrix
-from ..variogram import Variogram
-from .replicates import group_means, location_groups
-
-_NUMBERS_AT_ONCE = 2_000_000
-_GLS_BLOCK = 2000
+from ..arrays import Floats, Integers, as_error_variance, as_points, as_values, design_matrix
+from ..variogram.models import Nugget, Part, Variogram
+from . import joint
+from .blocks import Block
+from .replicates import Merged
+from .search import Neighbourhood
+from .system import System
+from .whitening import Trend
 
 
 @dataclass(frozen=True)
 class Prediction:
     mean: Floats
     variance: Floats
+
+
+@dataclass(frozen=True)
+class ArealMean:
+    mean: float
+    variance: float
+
+
+def merge_observations(
+    xy: ArrayLike, z: ArrayLike, covariates: ArrayLike | None, error_variance: ArrayLike | None
+) -> Merged:
+    points = as_points(xy)
+    if not len(points):
+        raise ModelError("At least one point is needed.")
+    count = len(points)
+    return Merged.of(
+        points, as_values(z, count), design_matrix(covariates, count), as_error_variance(error_variance, count)
+    )
+
+
+def search_scales(parts: Sequence[Part], given: Sequence[float] | None) -> Sequence[float] | None:
+    """Those that are given, else those of the last part that scales every axis."""
+    if given is not None:
+        return given
+    return next((part.scales for part in reversed(parts) if part.scales and all(part.scales)), None)
 
 
 class Kriging:
@@ -33,147 +59,146 @@ class Kriging:
 
     with b the generalised least squares estimate (Hengl 2007, ch. 2). Q is a column of ones (ordinary kriging)
     and the covariates (universal kriging, or regression-kriging); with `mean` there is no b to estimate.
+    Error variances are added to the diagonal of C only: what is predicted is the value without measurement
+    error, but with the nugget.
 
-    `neighbours` limits each prediction to the nearest points. Ordinary kriging then estimates its mean from
-    them; a trend in covariates stays global. Points within a millimetre of each other count as one, with
-    their mean value; `replicates_` lists their rows.
+    `neighbours` and `radius` limit each prediction to the nearest points, by plain distance after each axis is
+    multiplied by its entry in `search`. Ordinary kriging then estimates its mean from them. A trend in covariates
+    stays global, unless `trend` is "local"; a term that a neighbourhood cannot estimate keeps its global
+    coefficient, and a target without neighbours gets the global trend.
+
+    Points within a millimetre of each other count as one, with their precision-weighted mean; `replicates_`
+    lists their rows. A model too smooth to be solved gains the nugget `nugget_floor_`.
     """
 
-    def __init__(self, model: Variogram, neighbours: int | None = None, mean: float | None = None) -> None:
-        if neighbours is not None and neighbours < 1:
-            raise ModelError(f"neighbours must be 1 or more, not {neighbours}.")
+    def __init__(
+        self,
+        model: Variogram,
+        neighbours: int | None = None,
+        mean: float | None = None,
+        *,
+        radius: float | None = None,
+        trend: Literal["global", "local"] = "global",
+        search: Sequence[float] | None = None,
+    ) -> None:
         if not model.sill > 0:
             raise ModelError("The variogram has a sill of 0, so the values are too uniform to krige.")
+        if trend not in ("global", "local"):
+            raise ModelError(f'trend is "global" or "local", not {trend!r}.')
+        Neighbourhood(neighbours, radius)
         self.model = model
         self.neighbours = neighbours
         self.mean = mean
+        self.radius = radius
+        self.trend = trend
+        self.search = search
 
-    def fit(self, xy: ArrayLike, z: ArrayLike, covariates: ArrayLike | None = None) -> Self:
-        points = as_points(xy)
-        values, design = as_values(z, len(points)), design_matrix(covariates, len(points))
+    def fit(
+        self,
+        xy: ArrayLike,
+        z: ArrayLike,
+        covariates: ArrayLike | None = None,
+        error_variance: ArrayLike | None = None,
+    ) -> Self:
         if self.mean is not None and covariates is not None:
             raise ModelError("Give a known mean or covariates, not both.")
-        if not len(points):
-            raise ModelError("Kriging needs at least one point.")
-        self.groups_ = location_groups(points)
-        repeated = np.flatnonzero(np.bincount(self.groups_) > 1)
-        self.replicates_ = [np.flatnonzero(self.groups_ == group) for group in repeated]
-        self.xy_, self.z_, design = (group_means(part, self.groups_) for part in (points, values, design))
-        self.covariates_ = None if covariates is None else design[:, 1:]
-        # Centred and scaled covariates give the same answer, from a better conditioned system.
-        self._centre = np.r_[0, design[:, 1:].mean(axis=0)]
-        self._scale = np.r_[1, design[:, 1:].std(axis=0)]
-        if (self._scale == 0).any() or np.linalg.matrix_rank(self._standardise(design)) < design.shape[1]:
-            raise ModelError("The covariates are constant, collinear, or more than the points can support.")
-        self._design = self._standardise(design)
-        self._local = self.neighbours is not None and self.neighbours < len(self.z_)
-        self._tree = cKDTree(self.xy_)
-        if not self._local:
-            self._factor = self._cholesky(self.xy_)
-        self._fit_trend()
+        return self._fit_merged(merge_observations(xy, z, covariates, error_variance))
+
+    def _fit_merged(self, merged: Merged, estimate: Trend | None = None) -> Self:
+        """`estimate` is the trend that an earlier fit found for these data."""
+        self._merged = merged
+        self.groups_, self.xy_, self.z_ = merged.groups, merged.points, merged.values
+        self.error_variance_ = merged.error_variance
+        self.covariates_ = merged.design[:, 1:] if merged.design.shape[1] > 1 else None
+        scales = search_scales([part for term in self.model.terms for part in term], self.search)
+        self._system = System(
+            self.model.terms,
+            None,
+            [merged],
+            Neighbourhood(self.neighbours, self.radius, scales),
+            self.trend == "local",
+            None if self.mean is None else as_values([self.mean], 1, "mean"),
+            estimate,
+        )
+        self.nugget_floor_ = float(self._system.nugget_floor[0])
+        self.model_ = self.model + Nugget(self.nugget_floor_) if self.nugget_floor_ else self.model
         return self
+
+    @property
+    def replicates_(self) -> list[Integers]:
+        return self._merged.replicates
 
     @property
     def coefficients_(self) -> Floats:
         """The intercept, then a slope per covariate."""
-        slopes: Floats = self._beta / self._scale
-        slopes[0] -= slopes @ self._centre
-        return slopes
+        return self._system.unscaled(self._system.trend.coefficients)
 
-    def predict(self, targets: ArrayLike, covariates: ArrayLike | None = None) -> Prediction:
-        points = as_points(targets, "targets")
-        design = design_matrix(covariates, len(points))
-        if design.shape[1] != self._design.shape[1]:
-            raise ModelError(f"The fit had {self._design.shape[1] - 1} covariates, not {design.shape[1] - 1}.")
-        return self._predict(points, self._standardise(design), skip=0)
+    @property
+    def coefficient_covariance_(self) -> Floats:
+        root = self._system.unscaled(self._system.trend.root.T)
+        return root.T @ root
+
+    def predict(
+        self, targets: ArrayLike, covariates: ArrayLike | None = None, block: Block | None = None
+    ) -> Prediction:
+        """With `block`, the mean over a block around each target; `covariates` are then means over it too."""
+        mean, covariance = self._system.predict(*self._targets(targets, covariates), *self._system.support(block))
+        return Prediction(mean[:, 0], covariance[:, 0, 0])
 
     def leave_one_out(self) -> Prediction:
         """Each point predicted from those at other locations."""
-        if len(self.z_) <= self._design.shape[1]:
-            raise ModelError(f"{len(self.z_)} locations are too few to leave one out.")
-        if self._local:
-            result = self._predict(self.xy_, self._design, skip=1)
-            return Prediction(result.mean[self.groups_], result.variance[self.groups_])
-        # Dubrule (1983): the inverse of the kriging matrix holds every answer.
-        inverse_factor = self._whiten(np.eye(len(self.z_)))
-        weighted_design = inverse_factor.T @ self._whiten(self._design)
-        precision = (inverse_factor**2).sum(axis=0) - self._trend_variance(weighted_design)
-        mean = self.z_ - inverse_factor.T @ self._whiten(self._residuals) / precision
-        return Prediction(mean[self.groups_], 1 / precision[self.groups_])
+        mean, variance = self._system.leave_one_out()
+        return Prediction(mean[self.groups_], variance[self.groups_])
 
-    def _standardise(self, design: Floats) -> Floats:
-        return np.asarray((design - self._centre) / self._scale)
+    def mean_over(
+        self,
+        points: ArrayLike,
+        covariates: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        *,
+        finite: bool = False,
+    ) -> ArealMean:
+        """The mean over the area that `points` fill, such as a polygon, and the variance of its error.
 
-    def _cholesky(self, points: Floats) -> Floats:
-        try:
-            factor: Floats = cholesky(self.model.covariance(cdist(points, points)), lower=True)
-        except LinAlgError as cause:
-            raise ModelError(f"The variogram {self.model} is too smooth for these points. Add a nugget.") from cause
-        return factor
+        The nugget averages out. With `finite`, the points are the whole population, and keep their share of it.
+        """
+        places, design = self._targets(points, covariates)
+        return ArealMean(*joint.mean_over(self._system, Block(places, weights), design, finite))
 
-    def _whiten(self, columns: Floats) -> Floats:
-        return np.asarray(solve_triangular(self._factor, columns, lower=True, check_finite=False))
+    def weights(self, targets: ArrayLike, covariates: ArrayLike | None = None) -> csr_array:
+        """A row per target, a column per row of `xy_`. They weigh the residuals from a known or global trend."""
+        return joint.weight_matrix(self._system, *self._targets(targets, covariates))
 
-    def _fit_trend(self) -> None:
-        if self.mean is not None:
-            self._beta, self._beta_covariance = np.array([float(self.mean)]), np.zeros((1, 1))
-        else:
-            columns = np.column_stack([self._design, self.z_])
-            if self._local:
-                # Compact blocks are taken as independent, so that no n x n matrix is needed.
-                blocks = _compact_blocks(self.xy_, np.arange(len(self.z_)))
-                white = np.vstack(
-                    [solve_triangular(self._cholesky(self.xy_[b]), columns[b], lower=True) for b in blocks]
-                )
-            else:
-                white = self._whiten(columns)
-            self._beta_covariance = np.linalg.inv(white[:, :-1].T @ white[:, :-1])
-            self._beta = self._beta_covariance @ (white[:, :-1].T @ white[:, -1])
-        self._residuals = self.z_ - self._design @ self._beta
+    def error_covariance(
+        self,
+        targets: ArrayLike,
+        covariates: ArrayLike | None = None,
+        others: ArrayLike | None = None,
+        other_covariates: ArrayLike | None = None,
+    ) -> Floats:
+        """Of the prediction errors at `targets` with those at `others`, or else with each other."""
+        first = self._targets(targets, covariates)
+        second = first if others is None else self._targets(others, other_covariates)
+        return joint.error_covariance(self._system, first, second)
 
-    def _trend_variance(self, gap: Floats) -> Floats:
-        return np.asarray(((gap @ self._beta_covariance) * gap).sum(axis=1))
+    def within_block_variance(self, block: Block) -> float:
+        """The mean squared difference between the points of a block and the block's mean."""
+        return max(float(self._system.scales[0] - self._system.support(block)[1][0, 0]), 0.0)
 
-    def _predict(self, points: Floats, design: Floats, skip: int) -> Prediction:
-        mean, variance = np.empty(len(points)), np.empty(len(points))
-        step = max(1, _NUMBERS_AT_ONCE // ((self.neighbours or 0) ** 2 if self._local else len(self.z_)))
-        for start in range(0, len(points), step):
-            part = slice(start, start + step)
-            mean[part], variance[part] = (
-                self._solve_local(points[part], design[part], skip)
-                if self._local
-                else self._solve_global(points[part], design[part])
-            )
-        if (variance < -1e-6 * self.model.sill).any():
-            raise ModelError(f"The kriging variance is negative, so {self.model} is not valid for these points.")
-        return Prediction(mean, np.where(variance < 1e-12 * self.model.sill, 0.0, variance))
+    def coefficients_at(self, targets: ArrayLike) -> Floats:
+        """A row per target: the coefficients in its neighbourhood, where the trend is local."""
+        points, system = as_points(targets, "targets"), self._system
+        terms = system.design.shape[1]
+        system.target_design(points[:0], [np.zeros((0, terms))])
+        if not system.search or len(system.local_terms) < terms:
+            return np.tile(self.coefficients_, (len(points), 1))
+        # A coefficient is the prediction for one unit of its term, at a place correlated with nothing.
+        nowhere = system.support(None)[0]._replace(shares=np.zeros(0), variables=np.zeros(terms, np.int64))
+        units = np.broadcast_to(np.eye(terms), (len(points), terms, terms))
+        return system.unscaled(system.predict(points, units, nowhere, np.zeros((terms, terms)))[0])
 
-    def _solve_global(self, points: Floats, design: Floats) -> tuple[Floats, Floats]:
-        white = self._whiten(self.model.covariance(cdist(points, self.xy_)).T).T
-        gap = design - white @ self._whiten(self._design)
-        mean = design @ self._beta + white @ self._whiten(self._residuals)
-        return mean, self.model.sill - (white**2).sum(axis=1) + self._trend_variance(gap)
-
-    def _solve_local(self, points: Floats, design: Floats, skip: int) -> tuple[Floats, Floats]:
-        distances, nearest = self._tree.query(points, k=range(1 + skip, (self.neighbours or 0) + skip + 1))
-        around = self.xy_[nearest]
-        between = self.model.covariance(np.linalg.norm(around[:, :, None] - around[:, None], axis=-1))
-        to_target = self.model.covariance(distances)
-        solved = np.linalg.solve(between, np.stack([to_target, np.ones_like(to_target)], axis=-1))
-        weights, mean_weights = solved[..., 0], solved[..., 1]
-        gap = design - np.einsum("tk,tkp->tp", weights, self._design[nearest])
-        variance = self.model.sill - (weights * to_target).sum(axis=1)
-        if self.mean is None and design.shape[1] == 1:
-            precision = mean_weights.sum(axis=1)
-            weights = weights + gap * mean_weights / precision[:, None]
-            variance += gap[:, 0] ** 2 / precision
-        else:
-            variance += self._trend_variance(gap)
-        return design @ self._beta + (weights * self._residuals[nearest]).sum(axis=1), variance
-
-
-def _compact_blocks(xy: Floats, rows: Integers) -> list[Integers]:
-    if len(rows) <= _GLS_BLOCK:
-        return [rows]
-    ordered = rows[np.argsort(xy[rows, np.argmax(np.ptp(xy[rows], axis=0))], kind="stable")]
-    return [block for half in np.array_split(ordered, 2) for block in _compact_blocks(xy, half)]
+    def _targets(self, targets: ArrayLike, covariates: ArrayLike | None) -> tuple[Floats, Floats]:
+        if not hasattr(self, "_system"):
+            raise ModelError("Call fit first.")
+        points = as_points(targets, "targets")
+        return points, self._system.target_design(points, [design_matrix(covariates, len(points))])

@@ -1,59 +1,124 @@
 """Regression-kriging: a trend by generalised least squares, and a variogram fitted to its residuals."""
 
-from typing import Self
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sis.errors import ModelError
 
-from ..arrays import Floats, as_points, as_values, design_matrix
-from ..variogram import EmpiricalVariogram, Variogram, VariogramFit, empirical_variogram, fit_variogram
-from .engine import Kriging, Prediction
-from .replicates import location_groups
+from ..arrays import Floats
+from ..lanes import ordered_product
+from ..variogram import likelihood  # As a module, because it imports this package in turn.
+from ..variogram.empirical import EmpiricalVariogram, empirical_variogram, fitting_edges, residuals
+from ..variogram.fitting import DEFAULT_MODELS, VariogramFit, fit_variogram
+from ..variogram.models import Nested, Nugget, Variogram
+from ..variogram.parameters import Candidate
+from .blocks import Block
+from .engine import Kriging, Prediction, merge_observations
+from .replicates import Merged
 
-FEWEST_LOCATIONS = 10
-_VARIOGRAM_POINTS = 5000
+Fitting = Literal["wls", "ml", "reml"]
+VARIOGRAM_POINTS = 20_000
+_MOST_ROUNDS = 6
+_SETTLED = 0.05
+"""Iteration ends when the trend moves by less than this share of the residuals' standard deviation."""
 
 
 class RegressionKriging:
-    """Without `variogram`: ordinary least squares, a residual variogram, GLS, and both once more.
+    """Kriging with a variogram that is fitted unless it is given. Without covariates it is ordinary kriging.
 
-    Without covariates this is ordinary kriging with a fitted variogram.
+    By "wls": ordinary least squares, a variogram of the residuals, generalised least squares, and the last two
+    again until the trend settles. That variogram pairs up to 20,000 points, and the mean error variance is taken
+    off its nugget. By "ml" or "reml", trend and variogram come from one likelihood.
     """
 
-    def __init__(self, variogram: Variogram | None = None, neighbours: int | None = None) -> None:
+    def __init__(
+        self,
+        variogram: Variogram | None = None,
+        neighbours: int | None = None,
+        *,
+        fitting: Fitting = "wls",
+        models: Sequence[Candidate] = DEFAULT_MODELS,
+        anisotropy: bool = False,
+        radius: float | None = None,
+        trend: Literal["global", "local"] = "global",
+    ) -> None:
+        if fitting not in ("wls", "ml", "reml"):
+            raise ModelError(f'fitting is "wls", "ml" or "reml", not {fitting!r}.')
         self.variogram = variogram
         self.neighbours = neighbours
+        self.fitting = fitting
+        self.models = models
+        self.anisotropy = anisotropy
+        self.radius = radius
+        self.trend = trend
 
-    def fit(self, xy: ArrayLike, z: ArrayLike, covariates: ArrayLike | None = None) -> Self:
-        points = as_points(xy)
-        values, design = as_values(z, len(points)), design_matrix(covariates, len(points))
+    def fit(
+        self,
+        xy: ArrayLike,
+        z: ArrayLike,
+        covariates: ArrayLike | None = None,
+        error_variance: ArrayLike | None = None,
+    ) -> Self:
+        merged = merge_observations(xy, z, covariates, error_variance)
         self.empirical_: EmpiricalVariogram | None = None
         self.variogram_fit_: VariogramFit | None = None
+        self.rounds_ = 0
         if self.variogram is not None:
-            self.kriging_ = Kriging(self.variogram, self.neighbours).fit(points, values, covariates)
-            return self
-        _require_support(points, values, design.shape[1])
-        sample = np.argsort(location_groups(points), kind="stable")[:: -(-len(points) // _VARIOGRAM_POINTS)]
-        coefficients = np.linalg.lstsq(design, values)[0]
-        for _ in range(1 if covariates is None else 2):
-            self.empirical_ = empirical_variogram(points[sample], (values - design @ coefficients)[sample])
-            self.variogram_fit_ = fit_variogram(self.empirical_)
-            self.kriging_ = Kriging(self.variogram_fit_.model, self.neighbours).fit(points, values, covariates)
-            coefficients = self.kriging_.coefficients_
+            self.kriging_ = self._kriging(self.variogram, merged)
+        elif self.fitting == "wls":
+            self._iterate(merged)
+        else:
+            self.variogram_fit_ = likelihood.likeliest_variogram(
+                merged, self.models, self.fitting == "reml", self.anisotropy
+            )
+            self.kriging_ = self._kriging(self.variogram_fit_.model, merged)
+            self.empirical_ = self._empirical(merged, self._residuals(merged))
         return self
 
-    def predict(self, targets: ArrayLike, covariates: ArrayLike | None = None) -> Prediction:
-        return self.kriging_.predict(targets, covariates)
+    def predict(
+        self, targets: ArrayLike, covariates: ArrayLike | None = None, block: Block | None = None
+    ) -> Prediction:
+        return self.kriging_.predict(targets, covariates, block)
+
+    def leave_one_out(self) -> Prediction:
+        """With the variogram that was fitted to all points."""
+        return self.kriging_.leave_one_out()
+
+    def _kriging(self, model: Variogram, merged: Merged) -> Kriging:
+        return Kriging(model, self.neighbours, radius=self.radius, trend=self.trend)._fit_merged(merged)
+
+    def _residuals(self, merged: Merged) -> Floats:
+        if merged.design.shape[1] == 1:
+            return np.asarray(merged.values - merged.values.mean())
+        rest = merged.values - ordered_product(merged.design, self.kriging_.coefficients_)
+        return np.asarray(rest - rest.mean())
+
+    def _empirical(self, merged: Merged, values: Floats) -> EmpiricalVariogram:
+        rows = np.random.default_rng(0).permutation(len(values))[:VARIOGRAM_POINTS]
+        points, directions = merged.points[rows], (0, 30, 60, 90, 120, 150) if self.anisotropy else None
+        return empirical_variogram(points, values[rows], bins=fitting_edges(points), directions=directions)
+
+    def _iterate(self, merged: Merged) -> None:
+        likelihood.require_support(merged)
+        rest = residuals(merged.values, merged.design)
+        while self.rounds_ < _MOST_ROUNDS:
+            self.rounds_ += 1
+            self.empirical_ = self._empirical(merged, rest)
+            fit = fit_variogram(self.empirical_, self.models, anisotropy=self.anisotropy)
+            self.variogram_fit_ = replace(fit, model=without_error(fit.model, merged.error_variance))
+            self.kriging_ = self._kriging(self.variogram_fit_.model, merged)
+            before, rest = rest, self._residuals(merged)
+            if (rest - before).std() < _SETTLED * rest.std():
+                break
 
 
-def _require_support(points: Floats, values: Floats, terms: int) -> None:
-    locations, needed = len(np.unique(points, axis=0)), FEWEST_LOCATIONS + terms - 1
-    if locations < needed:
-        raise ModelError(
-            f"{locations} locations are too few to fit a variogram and {terms} trend terms: {needed} are needed. "
-            "Add data, or give the variogram."
-        )
-    if np.ptp(values) == 0:
-        raise ModelError(f"All {len(values)} values are the same, so there is no variation to map.")
+def without_error(model: Variogram, error_variance: Floats) -> Variogram:
+    """A sample variogram shows measurement error as nugget, where kriging must not count it a second time."""
+    if not error_variance.any() or not model.nugget:
+        return model
+    left = max(model.nugget - float(error_variance.mean()), 1e-4 * model.nugget)
+    return Nested((Nugget(left), *(part for part in model.parts if not isinstance(part, Nugget))))

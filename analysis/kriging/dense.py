@@ -1,0 +1,133 @@
+"""Kriging from all points, compiled: forward substitution with one target in each lane.
+
+BLAS would do, but it rounds a column by its place in the batch, and a map must not depend on its tiles.
+"""
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..lanes import WIDTH, add_product, aligned_zeros, compiled, internal, less_product, load, load_one, spread, store
+from ..variogram.packed import covariance_row
+from .local import Support
+
+_STRIP = 6
+"""Rows of the factor that are worked at once: with two vectors of targets, twelve sums stay in registers."""
+_PANEL = 2 * WIDTH
+_DEPTH = 32 * _STRIP
+"""Columns of the factor per pass, so that a panel's share stays in the first cache."""
+_PANELS = 12
+
+
+@compiled
+def pack_factor(factor: Floats, extra: Floats) -> Floats:
+    """The lower triangular factor, then the rows of `extra`, in strips that are stored column by column."""
+    count = len(factor)
+    size = (count + _STRIP - 1) // _STRIP * _STRIP
+    strips = np.zeros(_strip_start(size + (len(extra) + _STRIP - 1) // _STRIP * _STRIP, size))
+    for i in range(size):
+        start = _strip_start(i - i % _STRIP, size) + i % _STRIP
+        if i < count:
+            for j in range(i):
+                strips[start + j * _STRIP] = factor[i, j]
+            strips[start + i * _STRIP] = 1 / factor[i, i]
+    for i in range(len(extra)):
+        start = _strip_start(size + i - i % _STRIP, size) + i % _STRIP
+        for j in range(count):
+            strips[start + j * _STRIP] = -extra[i, j]
+    return strips
+
+
+@internal
+def _strip_start(row: int, size: int) -> int:
+    within = min(row, size)
+    return within * (within + _STRIP) // 2 + (row - within) * size
+
+
+@compiled
+def global_sums(
+    strips: Floats, places: Floats, variables: Integers, count: int, extra: int, support: Support, targets: Floats
+) -> tuple[Floats, Floats]:
+    """With w = L^-1 c for each target and output: the products of w with the extra rows, and of w with w."""
+    size, outputs = (count + _STRIP - 1) // _STRIP * _STRIP, len(support.variables)
+    rows, groups = size + (extra + _STRIP - 1) // _STRIP * _STRIP, max(1, _PANELS // outputs)
+    white = aligned_zeros(groups * outputs * rows * _PANEL)
+    cells = white.reshape((groups * outputs, rows, _PANEL))
+    sums, explained = np.empty((len(targets), outputs, extra)), np.empty((len(targets), outputs, outputs))
+    point, row, products = np.empty(targets.shape[1]), np.empty(places.shape[1]), np.empty(_PANEL)
+    for first in range(0, len(targets), groups * _PANEL):
+        taken = min(groups * _PANEL, len(targets) - first)
+        panels = (taken + _PANEL - 1) // _PANEL * outputs
+        for at in range(0, panels * rows * _PANEL, WIDTH):
+            store(white, at, spread(0.0))
+        for t in range(taken):
+            for node in range(len(support.shares)):
+                for axis in range(len(point)):
+                    point[axis] = targets[first + t, axis] + support.offsets[node, axis]
+                for output in range(outputs):
+                    covariance_row(support.model, point, support.variables[output], places, variables, count, row)
+                    panel, own, share = cells[t // _PANEL * outputs + output], t % _PANEL, support.shares[node]
+                    for i in range(count):
+                        panel[i, own] += share * row[i]
+        _substitute(strips, white, size, rows, panels)
+        for panel_number in range(panels):
+            group, output = divmod(panel_number, outputs)
+            start, members = first + group * _PANEL, min(_PANEL, taken - group * _PANEL)
+            for own in range(members):
+                for i in range(extra):
+                    sums[start + own, output, i] = cells[panel_number, size + i, own]
+            for other in range(output + 1):
+                a, b = panel_number * rows * _PANEL, (group * outputs + other) * rows * _PANEL
+                left = right = spread(0.0)
+                for at in range(0, count * _PANEL, _PANEL):
+                    left = add_product(left, load(white, a + at), load(white, b + at))
+                    right = add_product(right, load(white, a + at + WIDTH), load(white, b + at + WIDTH))
+                store(products, 0, left)
+                store(products, WIDTH, right)
+                for own in range(members):
+                    explained[start + own, output, other] = explained[start + own, other, output] = products[own]
+    return sums, explained
+
+
+@internal
+def _substitute(strips: Floats, white: Floats, size: int, rows: int, panels: int) -> None:
+    for top in range(0, rows, _DEPTH):
+        for left in range(0, min(top + 1, size), _DEPTH):
+            for panel in range(panels):
+                base = panel * rows * _PANEL
+                for row in range(top, min(top + _DEPTH, rows), _STRIP):
+                    start, at = _strip_start(row, size), base + row * _PANEL
+                    a0, a1, b0, b1 = load(white, at), load(white, at + 4), load(white, at + 8), load(white, at + 12)
+                    c0, c1, d0 = load(white, at + 16), load(white, at + 20), load(white, at + 24)
+                    d1, e0, e1 = load(white, at + 28), load(white, at + 32), load(white, at + 36)
+                    f0, f1 = load(white, at + 40), load(white, at + 44)
+                    for k in range(left, min(left + _DEPTH, row, size)):
+                        x, y, s = (
+                            load(white, base + k * _PANEL),
+                            load(white, base + k * _PANEL + WIDTH),
+                            start + k * _STRIP,
+                        )
+                        v = load_one(strips, s)
+                        a0, a1 = less_product(a0, v, x), less_product(a1, v, y)
+                        v = load_one(strips, s + 1)
+                        b0, b1 = less_product(b0, v, x), less_product(b1, v, y)
+                        v = load_one(strips, s + 2)
+                        c0, c1 = less_product(c0, v, x), less_product(c1, v, y)
+                        v = load_one(strips, s + 3)
+                        d0, d1 = less_product(d0, v, x), less_product(d1, v, y)
+                        v = load_one(strips, s + 4)
+                        e0, e1 = less_product(e0, v, x), less_product(e1, v, y)
+                        v = load_one(strips, s + 5)
+                        f0, f1 = less_product(f0, v, x), less_product(f1, v, y)
+                    for place, value in enumerate((a0, a1, b0, b1, c0, c1, d0, d1, e0, e1, f0, f1)):
+                        store(white, at + place * WIDTH, value)
+                    if left == top and row < size:
+                        corner = start + row * _STRIP
+                        for i in range(_STRIP):
+                            x, y = load(white, at + i * _PANEL), load(white, at + i * _PANEL + WIDTH)
+                            for j in range(i):
+                                v = load_one(strips, corner + j * _STRIP + i)
+                                x = less_product(x, v, load(white, at + j * _PANEL))
+                                y = less_product(y, v, load(white, at + j * _PANEL + WIDTH))
+                            v = load_one(strips, corner + i * _STRIP + i)
+                            store(white, at + i * _PANEL, x * v)
+                            store(white, at + i * _PANEL + WIDTH, y * v)

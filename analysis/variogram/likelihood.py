@@ -1,0 +1,164 @@
+"""Fitting a variogram by maximum likelihood, plain or restricted."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import LinAlgError
+from scipy.optimize import minimize
+
+from sis.errors import ModelError
+
+from ..arrays import Floats
+from ..kriging.engine import merge_observations, search_scales
+from ..kriging.local import Data
+from ..kriging.replicates import Merged
+from ..kriging.search import Neighbourhood
+from ..kriging.whitening import Vecchia, cholesky_factor, whiten
+from ..neighbours import Tree
+from ..threads import serial_blas
+from .empirical import residuals
+from .fitting import DEFAULT_MODELS, VariogramFit
+from .models import Nugget, Variogram
+from .parameters import Candidate, Shape, shapes_of
+
+FEWEST_LOCATIONS = 10
+MOST_EXACT_LOCATIONS = 1000
+MOST_DENSITIES = 5000
+_FAILED = 1e30
+
+
+def require_support(merged: Merged) -> None:
+    locations, terms = merged.design.shape
+    if locations < (needed := FEWEST_LOCATIONS + terms - 1):
+        raise ModelError(
+            f"{locations} locations are too few to fit a variogram and {terms} trend terms: {needed} are needed. "
+            "Add data, or give the variogram."
+        )
+    if np.ptp(merged.values) <= 1e-14 * np.abs(merged.values).max():
+        raise ModelError(f"All {len(merged.groups)} values are the same, so there is no variation to map.")
+    if residuals(merged.values, merged.design).std() <= 1e-12 * merged.values.std():
+        raise ModelError("The covariates give the values exactly, so the residuals are too uniform to krige.")
+
+
+def fit_likelihood(
+    xy: ArrayLike,
+    z: ArrayLike,
+    covariates: ArrayLike | None = None,
+    error_variance: ArrayLike | None = None,
+    models: Sequence[Candidate] = DEFAULT_MODELS,
+    restricted: bool = True,
+    anisotropy: bool = False,
+    *,
+    fixed: Collection[str] = (),
+) -> VariogramFit:
+    """The likeliest of `models` (as in `fit_variogram`) by Akaike's criterion, each from several starts.
+
+        -2 ln L = (n - p) ln 2 pi + ln|C| + ln|Q'C^-1 Q| + r'C^-1 r
+
+    with r the residuals from generalised least squares; unrestricted, p = 0 and the third term goes. Error
+    variances are known, and so stay out of the nugget. Beyond 1,000 locations the likelihood is Vecchia's
+    approximation, and beyond 5,000 it is that of 5,000 of its conditional densities.
+    """
+    merged = merge_observations(xy, z, covariates, error_variance)
+    return likeliest_variogram(merged, models, restricted, anisotropy, fixed)
+
+
+def likeliest_variogram(
+    merged: Merged, models: Sequence[Candidate], restricted: bool, anisotropy: bool, fixed: Collection[str] = ()
+) -> VariogramFit:
+    require_support(merged)
+    given = [
+        model
+        for model in ([models] if isinstance(models, Variogram | type) else models)
+        if isinstance(model, Variogram)
+    ]
+    scales = search_scales([term[0] for model in given for term in model.terms], None)
+    places = Neighbourhood(scales=scales).scaled(merged.points)
+    probes = np.arange(0, len(places), -(-len(places) // 1000))
+    nearest = Tree.of(places).nearest(places[probes], 1, barred=probes[:, None] + np.arange(2))[:, 0]
+    shortest = float(np.quantile(np.linalg.norm(places[probes] - places[nearest], axis=1), 0.1))
+    shapes = shapes_of(models, shortest, float(np.linalg.norm(np.ptp(places, axis=0))) / 2, anisotropy, fixed)
+    with serial_blas():
+        likelihood = _Likelihood(merged, places, restricted)
+        fits = [likelihood.maximise(shape) for shape in shapes]
+    penalties = [2 * (len(shape.start) + len(shape.parts)) for shape in shapes]
+    return fits[int(np.argmin(np.add([fit.misfit for fit in fits], penalties)))]
+
+
+class _Likelihood:
+    def __init__(self, merged: Merged, places: Floats, restricted: bool) -> None:
+        self.merged, self.restricted = merged, restricted
+        self.vecchia = Vecchia(places, MOST_DENSITIES) if len(places) > MOST_EXACT_LOCATIONS else None
+        # Orthonormal terms keep the sums well conditioned; `triangle` carries the determinant back.
+        centred = merged.design - np.r_[0, merged.design[:, 1:].mean(axis=0)]
+        terms, triangle = np.linalg.qr(centred)
+        if (np.abs(np.diag(triangle)) <= 1e-9 * np.linalg.norm(centred, axis=0)).any():
+            raise ModelError("The covariates are constant, collinear, or more than the points can support.")
+        self.offset = 2 * float(np.log(np.abs(np.diag(triangle))).sum())
+        self.columns = np.column_stack([terms, merged.values - terms @ (terms.T @ merged.values)])
+        self.variance, self.extent = float(self.columns[:, -1].var()), np.ptp(merged.points, axis=0)
+        self.variables = np.zeros(len(places), np.int64)
+
+    def deviance(self, model: Variogram, profiled: bool) -> tuple[float, float]:
+        """-2 ln L; if `profiled`, after the model is multiplied by the best factor, which is also returned."""
+        merged, terms = self.merged, self.merged.design.shape[1]
+        data = Data(model.packed(len(self.extent), self.extent), merged.points, self.variables, merged.error_variance)
+        try:
+            if self.vecchia:
+                white, determinant = self.vecchia.whiten(data, self.columns)
+            else:
+                factor = cholesky_factor(data)
+                white, determinant = whiten(factor, self.columns), 2 * float(np.log(np.diag(factor)).sum())
+            squares = np.diag(np.linalg.cholesky(self._products(white))) ** 2
+        except LinAlgError:
+            return _FAILED, 1.0
+        count = len(white) - terms * self.restricted
+        if self.restricted:
+            determinant += float(np.log(squares[:-1]).sum()) + self.offset
+        scale = squares[-1] / count if profiled else 1.0
+        return float(count * np.log(2 * np.pi * scale) + determinant + squares[-1] / scale), float(scale)
+
+    def _products(self, white: Floats) -> Floats:
+        products = white.T @ white
+        if self.vecchia:
+            # A rare class may be absent from the densities that are used.
+            products[np.diag_indices(len(products) - 1)] += 1e-12 / self.variance
+        return products
+
+    def maximise(self, shape: Shape) -> VariogramFit:
+        if not self.restricted and not all(part.has_sill for part in shape.parts):
+            raise ModelError("A model without a sill has only a restricted likelihood. Fit it by REML.")
+        profiled = not (shape.held.any() or self.merged.error_variance.any())
+        own = np.array([part.partial_sill for part in shape.parts])
+        free, size = np.flatnonzero(~shape.held)[: -1 if profiled else None], len(shape.start)
+
+        def sills_of(vector: Floats) -> Floats:
+            sills = np.where(shape.held, own, self.variance)
+            sills[free] = self.variance * np.exp(vector[size:])
+            return sills
+
+        def deviance(vector: Floats) -> float:
+            return self.deviance(shape.model(vector[:size], sills_of(vector)), profiled)[0]
+
+        nugget = np.array([isinstance(part, Nugget) for part in shape.parts])
+        splits = [np.where(nugget, share, 1 - share) / max(len(nugget) - 1, 1) for share in (0.1, 0.5)]
+        splits += [np.maximum(own / self.variance, 1e-4)] if shape.given else []
+        logs = [np.clip(np.log(split / (split[-1] if profiled else 1))[free], -14, 14) for split in splits]
+        starts = [min((np.r_[start, log] for log in logs), key=deviance) for start in shape.starts(7)]
+        bounds = [*zip(shape.lower, shape.upper, strict=True), *[(-14, 14)] * len(free)]
+        vector, converged = starts[0], True
+        if bounds:
+            # Per observation, so that the first step is of a sensible length.
+            options, count = {"eps": 1e-6, "ftol": 1e-10, "maxiter": 80}, min(len(self.variables), MOST_DENSITIES) / 10
+            runs = [
+                minimize(lambda v: deviance(v) / count, start, method="L-BFGS-B", bounds=bounds, options=options)
+                for start in sorted(starts, key=deviance)[: 2 if self.vecchia else 3]
+            ]
+            best = min(runs, key=lambda run: run.fun)
+            vector, converged = best.x, best.status != 1
+        misfit, scale = self.deviance(shape.model(vector[:size], sills_of(vector)), profiled)
+        if misfit >= _FAILED:
+            raise ModelError("The likelihood cannot be computed from any start. Give the model a nugget.")
+        sills = sills_of(vector) * scale
+        return VariogramFit(shape.model(vector[:size], sills), misfit, shape.outcome(vector[:size], sills, converged))

@@ -1,0 +1,172 @@
+"""A covariance model as plain arrays, and its compiled evaluation. Every kernel gets its covariances from here."""
+
+from collections.abc import Callable
+from math import frexp
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Integers, plain
+from ..lanes import (
+    WIDTH,
+    add_product,
+    compiled,
+    exp,
+    if_less,
+    inlined,
+    internal,
+    join,
+    lane,
+    load,
+    load_one,
+    log,
+    spread,
+    sqrt,
+    store,
+)
+
+CONSTANT, NUGGET, EXPONENTIAL, SPHERICAL, GAUSSIAN, CIRCULAR, MATERN_3_2, MATERN_5_2, POWER, TABULATED = range(10)
+_LOWEST_OCTAVE, _OCTAVES, _PIECES, _TERMS = -40, 70, 4, 12
+NO_SERIES = np.zeros((0, _TERMS))
+
+
+class Packed(NamedTuple):
+    """A sum of terms, each a product of one or more consecutive rows."""
+
+    kinds: Integers
+    """Per row: its function, 1 if the next row multiplies it, 1 if it is isotropic, and its start in `series`."""
+    maps: Floats
+    """Per row, the matrix that turns a lag into multiples of the range."""
+    shapes: Floats
+    sills: Floats
+    """By row and pair of variables. A product has its sills in its last row."""
+    series: Floats
+
+
+def tabulate(function: Callable[[Floats], Floats]) -> Floats:
+    """Polynomials that give a function of positive numbers to about 1e-14, on four pieces of each octave."""
+    nodes = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
+    octave, piece = np.divmod(np.arange(_OCTAVES * _PIECES), _PIECES)
+    places = 2.0 ** (octave + _LOWEST_OCTAVE) * (1 + (piece + (nodes[:, None] + 1) / 2) / _PIECES)
+    return np.ascontiguousarray(np.linalg.solve(np.vander(nodes), function(places)).T)
+
+
+@internal
+def _look_up(series: Floats, start: int, u: float) -> float:
+    fraction, exponent = frexp(min(max(u, 2.0**_LOWEST_OCTAVE), 2.0 ** (_LOWEST_OCTAVE + _OCTAVES) - 1))
+    place = (2 * fraction - 1) * _PIECES
+    row, x = start + (exponent - 1 - _LOWEST_OCTAVE) * _PIECES + int(place), 2 * (place - int(place)) - 1
+    value = 0.0
+    for term in range(_TERMS):
+        value = value * x + load_one(series, row * _TERMS + term)
+    return value
+
+
+@inlined
+def _circular(u: float) -> float:
+    return float(2 / np.pi * (np.arccos(u) - u * np.sqrt(1 - u * u))) if u < 1 else 0.0
+
+
+@inlined
+def _correlation(kind: int, shape: float, series: Floats, start: int, squared: Any) -> Any:
+    if kind == NUGGET:
+        return if_less(0.0, squared, 0.0, 1.0)
+    if kind == CONSTANT:
+        return spread(1.0)
+    if kind == GAUSSIAN:
+        return exp(0.0 - squared)
+    u = sqrt(squared)
+    if kind == EXPONENTIAL:
+        return exp(0.0 - u)
+    if kind == SPHERICAL:
+        return if_less(u, 1.0, 1.0 - u * (1.5 - 0.5 * squared), 0.0)
+    if kind == MATERN_3_2 or kind == MATERN_5_2:  # noqa: SIM109
+        return (1.0 + u + squared * (1 / 3 if kind == MATERN_5_2 else 0.0)) * exp(0.0 - u)
+    if kind == POWER:
+        return 0.0 - (u if shape == 1 else if_less(0.0, u, exp(shape * log(u)), 0.0))
+    a, b, c, d = lane(u, 0), lane(u, 1), lane(u, 2), lane(u, 3)
+    if kind == CIRCULAR:
+        return join(_circular(a), _circular(b), _circular(c), _circular(d))
+    found = join(
+        _look_up(series, start, a), _look_up(series, start, b), _look_up(series, start, c), _look_up(series, start, d)
+    )
+    return if_less(0.0, u, found, shape)
+
+
+@compiled
+def covariance_row(
+    model: Packed, point: Floats, variable: int, places: Floats, variables: Integers, count: int, out: Floats
+) -> None:
+    """Sets `out` to the covariances of a point with the first `count` columns of `places` (axes, points).
+
+    `places`, `variables` and `out` must have room for `count` rounded up to a multiple of WIDTH.
+    """
+    kinds, maps, shapes, sills, series = model
+    axes, stride = places.shape
+    for at in range(0, count, WIDTH):
+        squared = spread(0.0)
+        for axis in range(axes):
+            lag = load(places, axis * stride + at) - load_one(point, axis)
+            squared = add_product(squared, lag, lag)
+        covariance, factor = spread(0.0), spread(1.0)
+        for row in range(len(shapes)):
+            if kinds[row, 2]:
+                scaled = squared * (maps[row, 0, 0] * maps[row, 0, 0])
+            else:
+                scaled = spread(0.0)
+                for turned in range(axes):
+                    along = spread(0.0)
+                    for axis in range(axes):
+                        lag = load(places, axis * stride + at) - load_one(point, axis)
+                        along = add_product(along, lag, maps[row, turned, axis])
+                    scaled = add_product(scaled, along, along)
+            factor = factor * _correlation(kinds[row, 0], shapes[row], series, kinds[row, 3], scaled)
+            if kinds[row, 1]:
+                continue
+            if sills.shape[1] == 1:
+                sill = spread(sills[row, 0, 0])
+            else:
+                sill = join(
+                    sills[row, variable, variables[at]],
+                    sills[row, variable, variables[at + 1]],
+                    sills[row, variable, variables[at + 2]],
+                    sills[row, variable, variables[at + 3]],
+                )
+            covariance, factor = add_product(covariance, factor, sill), spread(1.0)
+        store(out, at, covariance)
+
+
+@compiled
+def _fill(
+    model: Packed, points: Floats, own: Integers, places: Floats, variables: Integers, lower: bool, out: Floats
+) -> None:
+    row = np.empty(places.shape[1])
+    for i in range(len(points)):
+        count = i + 1 if lower else out.shape[1]
+        covariance_row(model, points[i], own[i], places, variables, count, row)
+        for j in range(count):
+            out[i, j] = row[j]
+
+
+def by_axis(points: Floats, variables: Integers | None = None) -> tuple[Floats, Integers]:
+    """Points and their variables as `covariance_row` takes them."""
+    room = -(-len(points) // WIDTH) * WIDTH
+    places, labels = np.zeros((points.shape[1], room)), np.zeros(room, np.int64)
+    places[:, : len(points)] = points.T
+    labels[: len(points)] = 0 if variables is None else variables
+    return places, labels
+
+
+def covariance_matrix(
+    model: Packed,
+    first: Floats,
+    second: Floats | None = None,
+    first_variables: Integers | None = None,
+    second_variables: Integers | None = None,
+) -> Floats:
+    """Between two sets of points; without `second`, the lower triangle of the matrix among `first`."""
+    own = np.zeros(len(first), np.int64) if first_variables is None else first_variables
+    others = (first, own) if second is None else (second, second_variables)
+    out = np.zeros((len(first), len(others[0])))
+    _fill(model, plain(first), own, *by_axis(*others), second is None, out)
+    return out

@@ -1,0 +1,89 @@
+"""Sums over all pairs of points by distance, compiled: leaf against leaf of a k-d tree."""
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..lanes import WIDTH, absolute, add_product, compiled, if_less, load, padded, spread, sqrt, store, total
+from ..neighbours import Tree
+from ..threads import batches, run_parallel
+
+SQUARES, ROOTS, PRODUCTS = range(3)
+_LEAF = 32
+
+
+def pair_sums(points: Floats, values: Floats, edges: Floats, measure: int, cone: Floats) -> Floats:
+    """Per bin (lower edge, upper edge]: the number of pairs, their summed distance and their summed `measure` of
+    the differences in `values` (points, 2). `cone` is empty, or east, north and the cosine of the tolerance."""
+    tree = Tree.of(points, _LEAF)
+    spans, boxes = tree.spans[len(tree.spans) // 2 :], tree.boxes[len(tree.spans) // 2 :]
+    sizes = spans[:, 1] - spans[:, 0]
+    # Spare lanes lie infinitely far away.
+    leaves = np.full((len(spans), points.shape[1] + 2, padded(sizes.max())), np.inf)
+    owner = np.repeat(np.arange(len(spans)), sizes)
+    leaves[owner, :, np.arange(len(points)) - spans[owner, 0]] = np.column_stack([tree.points, values[tree.numbers]])
+    parts = run_parallel(
+        lambda part: _sums(leaves, sizes, boxes, part.start, part.stop, edges, measure, cone), batches(len(spans), 32)
+    )
+    return np.asarray(np.sum(parts, axis=0))
+
+
+@compiled
+def _sums(
+    leaves: Floats, sizes: Integers, boxes: Floats, start: int, stop: int, edges: Floats, measure: int, cone: Floats
+) -> Floats:
+    axes, room = leaves.shape[1] - 2, leaves.shape[2]
+    sums, distances, measures = np.zeros((3, len(edges) - 1)), np.empty(room * room), np.empty(room * room)
+    for first in range(start, stop):
+        for second in range(first, len(leaves)):
+            near = far = 0.0
+            for axis in range(axes):
+                ahead = boxes[second, 0, axis] - boxes[first, 1, axis]
+                behind = boxes[first, 0, axis] - boxes[second, 1, axis]
+                near, far = near + max(ahead, behind, 0.0) ** 2, far + min(ahead, behind) ** 2
+            near, far = np.sqrt(near) * (1 - 1e-12), np.sqrt(far) * (1 + 1e-12)
+            if near > edges[-1]:
+                continue
+            base, filled = second * (axes + 2) * room, 0
+            for i in range(sizes[first]):
+                x, y = spread(leaves[first, 0, i]), spread(leaves[first, min(1, axes - 1), i])
+                own, other = spread(leaves[first, axes, i]), spread(leaves[first, axes + 1, i])
+                for j in range(0, sizes[second], WIDTH):
+                    east, north = load(leaves, base + j) - x, spread(0.0)
+                    if axes > 1:
+                        north = load(leaves, base + room + j) - y
+                    level = square = east * east + north * north
+                    for axis in range(2, axes):
+                        lag = load(leaves, base + axis * room + j) - leaves[first, axis, i]
+                        square = square + lag * lag
+                    if len(cone):
+                        along = add_product(east * cone[0], north, cone[1])
+                        square = if_less(along * along, level * (cone[2] * cone[2]), np.inf, square)
+                    step = load(leaves, base + axes * room + j) - own
+                    if measure == SQUARES:
+                        step = step * step
+                    elif measure == ROOTS:
+                        step = sqrt(absolute(step))
+                    else:
+                        step = step * (load(leaves, base + (axes + 1) * room + j) - other)
+                    store(distances, filled + j, sqrt(square))
+                    store(measures, filled + j, step)
+                if first == second:
+                    for j in range(i + 1):
+                        distances[filled + j] = np.inf
+                filled += (sizes[second] + WIDTH - 1) // WIDTH * WIDTH
+            for place in range(len(edges) - 1):
+                if edges[place + 1] < near or edges[place] > far:
+                    continue
+                low, high = spread(edges[place]), spread(edges[place + 1])
+                pairs = lengths = measured = spread(0.0)
+                for at in range(0, filled, WIDTH):
+                    distance = load(distances, at)
+                    # What lies beyond the bin is moved below it, so that one comparison decides.
+                    distance = if_less(high, distance, low, distance)
+                    pairs += if_less(low, distance, 1.0, 0.0)
+                    lengths += if_less(low, distance, distance, 0.0)
+                    measured += if_less(low, distance, load(measures, at), 0.0)
+                sums[0, place] += total(pairs)
+                sums[1, place] += total(lengths)
+                sums[2, place] += total(measured)
+    return sums
