@@ -37,6 +37,20 @@ def find_binaries(major: int | None = None) -> Path:
     )
 
 
+def find_client_programs(server_major: int) -> Path:
+    """The folder with pg_dump, pg_restore and psql: of the server's major version, or else the next newer."""
+    folders = list(_candidates())
+    if on_path := shutil.which("pg_dump"):
+        folders.append(Path(on_path).parent)
+    usable = {found: folder for folder in reversed(folders) if (found := _major_version(folder, "pg_dump"))}
+    if newer := [major for major in usable if major >= server_major]:
+        return usable[min(newer)]
+    raise DatabaseError(
+        f"Backups need pg_dump of PostgreSQL {server_major} or newer, which was not found. Install it "
+        f"(postgresql-client-{server_major} on Debian), or set SIS_POSTGRES_BIN to its folder."
+    )
+
+
 def install_command(major: int | None = None) -> str:
     if shutil.which("apt-get"):
         packages = f"postgresql-{major}-postgis-3" if major else "postgresql postgresql-postgis"
@@ -63,10 +77,10 @@ def _candidates() -> Iterator[Path]:
         yield from sorted(Path("/").glob(pattern))
 
 
-def _major_version(folder: Path) -> int | None:
-    if not (folder / "initdb").exists():
+def _major_version(folder: Path, program: str = "initdb") -> int | None:
+    if not (folder / program).exists():
         return None
-    answer = subprocess.run([folder / "postgres", "--version"], capture_output=True, text=True, check=False)
+    answer = subprocess.run([folder / program, "--version"], capture_output=True, text=True, check=False)
     match = re.search(r"\(PostgreSQL\) (\d+)", answer.stdout)
     return int(match[1]) if match else None
 

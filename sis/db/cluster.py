@@ -23,6 +23,7 @@ from sis.errors import DatabaseError
 
 _SETTINGS = """
 listen_addresses = ''
+max_connections = 300
 shared_buffers = 256MB
 work_mem = 64MB
 maintenance_work_mem = 256MB
@@ -60,8 +61,13 @@ class Cluster:
 
     def start(self) -> None:
         """Create the cluster if need be, and return once it takes connections."""
-        if self._ready():
-            return
+        try:
+            if not self._ready():
+                self._start()
+        except OSError as cause:
+            raise DatabaseError(f"The private database in {self.folder} cannot start: {cause.strerror}.") from cause
+
+    def _start(self) -> None:
         with self._lock():
             if not self.data.exists():
                 self._create()
@@ -136,8 +142,10 @@ class Cluster:
             _make_private_folder(self.socket_folder)
         self._require_private(self.socket_folder)
         pid_file = self.data / "postmaster.pid"
-        if pid_file.exists() and str(self.socket_folder) not in pid_file.read_text():
-            pid_file.unlink()  # copied from a project whose server is running
+        # Copied from a project whose server is running, or left by a server that was killed.
+        if pid_file.exists() and (str(self.socket_folder) not in (text := pid_file.read_text()) or _is_gone(text)):
+            pid_file.unlink()
+            (self.socket_folder / ".s.PGSQL.5432.lock").unlink(missing_ok=True)
         self.data.chmod(0o700)
         return self._spawn(self.binaries / "postgres", self.data, ["-k", str(self.socket_folder), "-p", "5432"])
 
@@ -176,6 +184,15 @@ class Cluster:
     def _failure(self, what: str) -> DatabaseError:
         tail = self.log.read_text(errors="replace").splitlines()[-8:]
         return DatabaseError("\n".join([f"The private database {what}. The end of {self.log}:", *tail]))
+
+
+def _is_gone(pid_text: str) -> bool:
+    """Whether the server's process id is that of a zombie or of another program. PostgreSQL takes either for itself."""
+    try:
+        name, _, rest = Path("/proc", pid_text.split()[0], "stat").read_text().partition("(")[2].rpartition(") ")
+    except OSError:
+        return False
+    return rest.startswith("Z") or name not in ("postgres", "postmaster")
 
 
 def _server_user() -> int:

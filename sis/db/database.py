@@ -9,8 +9,10 @@ from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote
 
 import psycopg
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from sis.db.cluster import Cluster
 from sis.errors import DatabaseError, NotFoundError
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from sqlalchemy import Connection, Engine
 
 STATE_FOLDER = ".sis"
+_SECRETS = ("password", "sslpassword")
 
 
 class Database:
@@ -53,27 +56,23 @@ class Database:
     def url(self) -> str:
         """The address, with its password if it has one. Starts the private cluster."""
         if isinstance(self._location, str):
-            return self._location
+            return _well_formed(self._location)
         self._location.start()
         return self._location.url()
 
     def public_url(self) -> str:
         """The address without a password, fit to print."""
-        url = re.sub(r"^(\w+://[^:/@]*):.*@", r"\1@", self.url())
-        return re.sub(r"password\s*=\s*('(\\.|[^'])*'|[^&\s]*)&?", "", url).rstrip("?& ")
+        url = self.url()
+        if "://" not in url:
+            return make_conninfo(**{k: v for k, v in conninfo_to_dict(url).items() if k not in _SECRETS})  # type: ignore[arg-type]
+        address, _, query = re.sub(r"^(\w+://[^:/@]*):[^/@]*@", r"\1@", url).partition("?")
+        options = "&".join(option for option in query.split("&") if unquote(option.partition("=")[0]) not in _SECRETS)
+        return f"{address}?{options}" if options else address
 
     def connect(self, check_schema: bool = True) -> psycopg.Connection[Any]:
         """A driver connection. The caller closes it."""
-        url = self.url()
         try:
-            psycopg.conninfo.conninfo_to_dict(url)
-        except psycopg.Error:
-            # The driver's message would quote the address, password and all.
-            raise DatabaseError(
-                "The database address is malformed. Write postgresql://USER:PASSWORD@HOST:PORT/DATABASE."
-            ) from None
-        try:
-            connection = psycopg.connect(url, application_name="sis", client_encoding="UTF8")
+            connection = psycopg.connect(self.url(), application_name="sis", client_encoding="UTF8")
         except psycopg.Error as cause:
             raise DatabaseError(f"Cannot connect to the database: {cause}") from None
         if check_schema:
@@ -109,6 +108,21 @@ class Database:
     def close(self) -> None:
         if "engine" in self.__dict__:
             self.engine.dispose()
+
+
+def _well_formed(url: str) -> str:
+    """The driver's messages would quote a bad address, or a part of its password that it took for the host."""
+    try:
+        parts = conninfo_to_dict(url)
+    except psycopg.Error:
+        parts = None
+    hosts = [host for host in str((parts or {}).get("host", "")).split(",") if not host.startswith("/")]
+    if parts is None or any("@" in str(part) for part in (*hosts, parts.get("port"), parts.get("dbname"))):
+        raise DatabaseError(
+            "The database address is malformed. Write postgresql://USER:PASSWORD@HOST:PORT/DATABASE, with %40 for @ "
+            "and %2F for / in the password."
+        )
+    return url
 
 
 def driver(connection: Connection) -> psycopg.Connection[Any]:
@@ -160,4 +174,14 @@ def translated_errors() -> Iterator[None]:
         if not isinstance(cause, psycopg.Error):
             raise
         message = str(cause).split("\nCONTEXT:")[0].strip()
-        raise DatabaseError(f"The database says: {message}") from error
+        raise DatabaseError(f"The database says: {message}{_remedy(cause)}") from error
+
+
+def _remedy(cause: psycopg.Error) -> str:
+    if isinstance(cause, psycopg.errors.DiskFull):
+        return "\nThe database's disk is full, and nothing was stored. Make room, then run the command again."
+    if isinstance(cause, psycopg.errors.InsufficientPrivilege):
+        return "\nReading takes the role sis_reader, loading sis_loader, building sis_mapper and pruning sis_admin."
+    if isinstance(cause, psycopg.OperationalError) and (cause.sqlstate or "57P").startswith("57P"):
+        return "\nThe connection was lost. The command took effect wholly or not at all, so run it again."
+    return ""

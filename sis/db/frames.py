@@ -9,13 +9,19 @@ from sqlalchemy import Connection, text
 
 from sis.db.database import driver
 
-_ROWS_PER_WRITE = 100_000
+_ROWS_AT_ONCE = 50_000
 
 
 def read_frame(connection: Connection, query: str, **parameters: Any) -> pd.DataFrame:
     """The answer to a query with `:name` placeholders."""
     result = connection.execute(text(query), parameters)
-    return pd.DataFrame(result.fetchall(), columns=list(result.keys()))
+    columns = list(result.keys())
+    # In parts, because rows of Python objects take ten times the memory of their columns.
+    parts = [pd.DataFrame(rows, columns=columns) for rows in iter(lambda: result.cursor.fetchmany(_ROWS_AT_ONCE), [])]
+    result.close()
+    if len(parts) > 1:
+        return pd.concat(parts, ignore_index=True).infer_objects()
+    return parts[0] if parts else pd.DataFrame([], columns=columns)
 
 
 def read_value(connection: Connection, query: str, **parameters: Any) -> Any:
@@ -30,9 +36,9 @@ def copy_frame(connection: Connection, table: str, frame: pd.DataFrame) -> None:
         sql.Identifier("sis", table), sql.SQL(", ").join(map(sql.Identifier, frame.columns))
     )
     with driver(connection).cursor().copy(statement) as copy:
-        for start in range(0, len(frame), _ROWS_PER_WRITE):
+        for start in range(0, len(frame), _ROWS_AT_ONCE):
             # With this line end the writer also quotes text that holds a lone carriage return.
-            part = frame.iloc[start : start + _ROWS_PER_WRITE]
+            part = frame.iloc[start : start + _ROWS_AT_ONCE]
             copy.write(part.to_csv(header=False, index=False, lineterminator="\r\n"))
 
 

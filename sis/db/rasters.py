@@ -1,8 +1,7 @@
 """Writing rasters to the database window by window, and reading them back."""
 
-import hashlib
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, cast
 
 import numpy as np
@@ -12,21 +11,28 @@ from sqlalchemy import Connection, insert, select
 from sis.db.database import driver
 from sis.db.frames import read_value
 from sis.db.models import rasters as tables
-from sis.db.tiles import TILE_SIZE, PixelType, decode_tile, encode_tile
+from sis.db.overviews import Overviews, OverviewTile, coarser, overview_factors
+from sis.db.tiles import TILE_SIZE, CodedWindow, PixelType, RasterDigest, Tile, code_window, decode_tile
 from sis.grid import Grid, LegendClass, Window
 
-_FLUSH_BYTES = 32 << 20
+_FLUSH_BYTES = 8 << 20
 _TILES_PER_READ = 512
 
-# Equal tiles within one batch, and those already stored, get one row.
-_STORE_STAGED = """
+_STORE_TILES = """
     INSERT INTO sis.tile (sha256, rast)
-    SELECT sha256, ST_RastFromWKB(wkb) FROM staged_tile s
-    WHERE wkb IS NOT NULL AND NOT EXISTS (SELECT FROM sis.tile t WHERE t.sha256 = s.sha256);
-    INSERT INTO sis.raster_tile
-    SELECT raster_id, tile_row, tile_column, (SELECT t.id FROM sis.tile t WHERE t.sha256 = s.sha256 LIMIT 1)
-    FROM staged_tile s;
-    TRUNCATE staged_tile
+    SELECT sha256, ST_RastFromWKB(wkb) FROM unnest(%b::bytea[], %b::bytea[]) AS given (sha256, wkb)
+    WHERE (SELECT id FROM sis.tile t WHERE t.sha256 = given.sha256 LIMIT 1) IS NULL
+"""
+_PLACE_TILES = """
+    WITH given AS (
+        SELECT *, (SELECT id FROM sis.tile t WHERE t.sha256 = u.sha256 LIMIT 1) AS tile_id
+        FROM unnest(%s::bigint[], %s::integer[], %s::integer[], %s::integer[], %b::bytea[])
+            AS u (raster_id, factor, tile_row, tile_column, sha256)
+    ), overviews AS (
+        INSERT INTO sis.overview_tile
+        SELECT raster_id, factor, tile_row, tile_column, tile_id FROM given WHERE factor > 1
+    )
+    INSERT INTO sis.raster_tile SELECT raster_id, tile_row, tile_column, tile_id FROM given WHERE factor = 1
 """
 
 
@@ -38,6 +44,8 @@ class Raster:
     grid: Grid
     pixel_type: PixelType
     classes: Mapping[int, LegendClass] = field(default_factory=dict, hash=False)
+    factor: int = 1
+    """Above 1 for an overview, whose `grid` is that many times coarser."""
 
     @classmethod
     def open(cls, connection: Connection, raster_id: int) -> "Raster":
@@ -47,6 +55,12 @@ class Raster:
         legend = connection.execute(select(tables.RasterClass).filter_by(raster_id=raster_id).order_by("value"))
         classes = {row.value: LegendClass(row.code, row.label, row.colour) for row in legend}
         return cls(raster_id, read_grid(connection, grid_id), cast(PixelType, pixel_type), classes)
+
+    def overview(self, factor: float) -> "Raster":
+        """The coarsest stored copy whose cells are at most `factor` times as wide; that may be this raster."""
+        assert self.factor == 1
+        fitting = [stored for stored in overview_factors(self.grid) if stored <= factor]
+        return replace(self, grid=coarser(self.grid, fitting[-1]), factor=fitting[-1]) if fitting else self
 
     def read(self, connection: Connection, window: Window | None = None) -> NDArray[np.float64]:
         """The cells of a window, which may reach beyond the grid. Missing cells are NaN."""
@@ -78,14 +92,14 @@ class Raster:
         self, connection: Connection, rows: NDArray[np.int64], columns: NDArray[np.int64]
     ) -> Iterator[tuple[int, NDArray[np.float64]]]:
         query = """
-            SELECT w.position - 1, (SELECT ST_AsBinary(t.rast) FROM sis.raster_tile a
-                                    JOIN sis.tile t ON t.id = a.tile_id WHERE a.raster_id = %s
+            SELECT w.position - 1, (SELECT ST_AsBinary(t.rast) FROM sis.placed_tile a
+                                    JOIN sis.tile t ON t.id = a.tile_id WHERE a.raster_id = %s AND a.factor = %s
                                     AND a.tile_row = w.tile_row AND a.tile_column = w.tile_column)
             FROM unnest(%s::integer[], %s::integer[]) WITH ORDINALITY AS w (tile_row, tile_column, position)
         """
         for start in range(0, len(rows), _TILES_PER_READ):
             part = slice(start, start + _TILES_PER_READ)
-            parameters = [self.id, rows[part].tolist(), columns[part].tolist()]
+            parameters = [self.id, self.factor, rows[part].tolist(), columns[part].tolist()]
             for index, wkb in driver(connection).execute(query, parameters, binary=True).fetchall():
                 if wkb is not None:
                     yield start + index, decode_tile(wkb)
@@ -94,7 +108,8 @@ class Raster:
 @dataclass
 class _Tally:
     pixel_type: PixelType
-    digests: dict[tuple[int, int], bytes] = field(default_factory=dict)
+    digest: RasterDigest
+    overviews: Overviews
     cells: int = 0
     minimum: float = np.inf
     maximum: float = -np.inf
@@ -106,22 +121,19 @@ class RasterWriter:
     def __init__(self, connection: Connection, grid: Grid) -> None:
         self._connection = connection
         self.grid = grid
-        self.grid_id, self._srid = _store_grid(connection, grid)
+        # Pruning must not take away a tile that this transaction is about to share.
+        connection.exec_driver_sql("SELECT pg_advisory_xact_lock_shared(hashtext('sis.tile'))")
+        self.grid_id, self.srid = _store_grid(connection, grid)
         self._tallies: dict[int, _Tally] = {}
-        self._pending: list[tuple[int, int, int, bytes, bytes | None]] = []
-        self._pending_digests: set[bytes] = set()
+        self._places: list[tuple[int, int, int, int, bytes]] = []
+        self._contents: dict[bytes, bytes] = {}
         self._pending_bytes = 0
-        connection.exec_driver_sql(
-            "CREATE TEMPORARY TABLE IF NOT EXISTS staged_tile "
-            "(raster_id bigint, tile_row integer, tile_column integer, sha256 bytea, wkb bytea) ON COMMIT DROP;"
-            "ALTER TABLE staged_tile ALTER wkb SET STORAGE EXTERNAL"
-        )
 
     def add(self, pixel_type: PixelType) -> int:
         """Start a raster, and return its id."""
         new = insert(tables.StoredRaster).values(grid_id=self.grid_id, pixel_type=pixel_type)
         raster_id: int = self._connection.execute(new.returning(tables.StoredRaster.id)).scalar_one()
-        self._tallies[raster_id] = _Tally(pixel_type)
+        self._tallies[raster_id] = _Tally(pixel_type, RasterDigest(self.grid), Overviews(self.grid))
         return raster_id
 
     def name_classes(self, raster_id: int, classes: Mapping[int, LegendClass]) -> None:
@@ -131,52 +143,49 @@ class RasterWriter:
 
     def write(self, raster_id: int, window: Window, cells: NDArray[Any]) -> None:
         """Store a window, which starts on a tile corner and holds whole tiles (but for the grid's edge)."""
-        assert window.row % TILE_SIZE == 0 and window.column % TILE_SIZE == 0 and cells.shape == window.shape
+        self.store(raster_id, code_window(cells, self._tallies[raster_id].pixel_type, self.grid, self.srid, window))
+
+    def store(self, raster_id: int, coded: CodedWindow) -> None:
         tally = self._tallies[raster_id]
-        known = np.isfinite(cells)
-        if not known.any():
-            return
-        stored = np.dtype(tally.pixel_type).type
-        tally.cells += int(known.sum())
-        tally.minimum = min(tally.minimum, float(stored(cells[known].min())))
-        tally.maximum = max(tally.maximum, float(stored(cells[known].max())))
-        for row in range(0, window.rows, TILE_SIZE):
-            for column in range(0, window.columns, TILE_SIZE):
-                part = Window(row, column, TILE_SIZE, TILE_SIZE).slices
-                if known[part].any():
-                    place = (window.row + row) // TILE_SIZE, (window.column + column) // TILE_SIZE
-                    self._stage(raster_id, place, cells[part])
+        tally.cells += coded.cells
+        tally.minimum, tally.maximum = min(tally.minimum, coded.minimum), max(tally.maximum, coded.maximum)
+        self._stage(raster_id, 1, coded.tiles)
+        self._stage_overviews(raster_id, tally.overviews.add(coded))
 
     def finish(self) -> dict[int, str]:
         """Store what is pending and each raster's summary. Returns the digests of their contents."""
-        self._flush()
         digests = {}
         for raster_id, tally in self._tallies.items():
-            tiles = b"".join(digest for _, digest in sorted(tally.digests.items()))
-            digests[raster_id] = hashlib.sha256(repr(self.grid).encode() + tiles).hexdigest()
+            self._stage_overviews(raster_id, tally.overviews.rest())
+            digests[raster_id] = tally.digest.hexdigest()
             extremes = {"minimum": tally.minimum, "maximum": tally.maximum} if tally.cells else {}
             summary = {"raster_id": raster_id, "sha256": digests[raster_id], "cells": tally.cells, **extremes}
             self._connection.execute(insert(tables.RasterSummary).values(summary))
+        self._flush()
         return digests
 
-    def _stage(self, raster_id: int, place: tuple[int, int], cells: NDArray[Any]) -> None:
-        tally = self._tallies[raster_id]
-        wkb = encode_tile(cells, tally.pixel_type, self.grid, self._srid, *place)
-        digest = tally.digests[place] = hashlib.sha256(wkb).digest()
-        self._pending.append((raster_id, *place, digest, None if digest in self._pending_digests else wkb))
-        self._pending_digests.add(digest)
-        self._pending_bytes += len(wkb)
-        if self._pending_bytes > _FLUSH_BYTES:
-            self._flush()
+    def _stage_overviews(self, raster_id: int, tiles: Iterable[OverviewTile]) -> None:
+        pixel_type = self._tallies[raster_id].pixel_type
+        for factor, window, cells in tiles:
+            coded = code_window(cells, pixel_type, coarser(self.grid, factor), self.srid, window)
+            self._stage(raster_id, factor, coded.tiles)
+
+    def _stage(self, raster_id: int, factor: int, tiles: Iterable[Tile]) -> None:
+        for row, column, sha256, wkb in tiles:
+            self._tallies[raster_id].digest.add(factor, row, column, sha256)
+            self._places.append((raster_id, factor, row, column, sha256))
+            self._contents[sha256] = wkb
+            self._pending_bytes += len(wkb)
+            if self._pending_bytes > _FLUSH_BYTES:
+                self._flush()
 
     def _flush(self) -> None:
-        cursor = driver(self._connection).cursor()
-        with cursor.copy("COPY staged_tile FROM STDIN (FORMAT binary)") as copy:
-            copy.set_types(["int8", "int4", "int4", "bytea", "bytea"])
-            for row in self._pending:
-                copy.write_row(row)
-        cursor.execute(_STORE_STAGED)
-        self._pending, self._pending_digests, self._pending_bytes = [], set(), 0
+        if self._places:
+            # Not prepared: a plan made while the table was small would scan it for every tile.
+            raw = driver(self._connection)
+            raw.execute(_STORE_TILES, [list(self._contents), list(self._contents.values())], prepare=False)
+            raw.execute(_PLACE_TILES, [list(column) for column in zip(*self._places, strict=True)], prepare=False)
+        self._places, self._contents, self._pending_bytes = [], {}, 0
 
 
 def read_grid(connection: Connection, grid_id: int) -> Grid:

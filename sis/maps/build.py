@@ -1,39 +1,60 @@
 """From a recipe to a committed version."""
 
+import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import NamedTuple
+
+from sqlalchemy import Connection
 
 from sis.db.database import Database
 from sis.db.rasters import RasterWriter
 from sis.maps.cells import StoredCanvas
+from sis.maps.changes import is_made_from
 from sis.maps.inputs import Inputs, gather_inputs
 from sis.maps.recipe import Recipe
 from sis.maps.render import render
-from sis.maps.store import store_validation, store_version, write_rasters
+from sis.maps.store import Coder, lock_map, store_validation, store_version, write_rasters
 from sis.maps.validation.base import Trial
+from sis.maps.versions import newest_version
+from sis.maps.workers import Workers
 from sis.methods.accuracy import Validation
 from sis.methods.base import Derivation, DerivedMethod, FittedMethod, Model, Product
-from sis.progress import Progress
+from sis.methods.data import Spread
 
 
-def build_map(database: Database, recipe: Recipe, progress: Progress) -> str:
-    """Returns NAME@VERSION. All is read from one revision and written in one transaction."""
-    with database.snapshot() as reading:
-        inputs = gather_inputs(reading, recipe)
-        canvas = StoredCanvas(reading, inputs.area)
-        product = fit(inputs)
-        # A model is validated first, because that may fail and costs less than the map.
-        validation = _validate(inputs, product, canvas, progress) if isinstance(product, Model) else None
-        with database.transaction() as writing:
-            writer, doubts = RasterWriter(writing, canvas.grid), Counter[str]()
-            rasters = write_rasters(writer, render(product, canvas, doubts, progress), product, inputs)
+class Built(NamedTuple):
+    version: str
+    """NAME@VERSION."""
+    new: bool
+
+
+def build_map(database: Database, recipe: Recipe, workers: Workers, force: bool = False) -> Built:
+    """All is read from one revision and written in one transaction."""
+    with database.transaction() as writing:
+        # Before the snapshot, so that a later version never has earlier data, and two equal builds give one version.
+        lock_map(writing, recipe.name)
+        with database.snapshot() as reading:
+            inputs = gather_inputs(reading, recipe)
+            newest = newest_version(reading, recipe.name)
+            if newest and not force and is_made_from(reading, newest, inputs):
+                return Built(str(newest), new=False)
+            writer = RasterWriter(writing, inputs.area.grid)
+            start = time.perf_counter()
+            product = fit(inputs)
+            canvas = StoredCanvas(reading, inputs.area, workers.spread())
+            validation = None
+            if isinstance(product, Model):
+                # First, because it may fail and costs less than the map. A fold takes about as long as the fit.
+                validation = _validate(reading, inputs, product, canvas, workers.spread(time.perf_counter() - start))
+            doubts = Counter[str]()
+            coder = Coder(product, inputs.context, inputs.recipe.grid.precision == "double", writer.srid)
+            rasters = write_rasters(writer, render(product, canvas, database, workers, coder, doubts), coder)
             version_id, number = store_version(writing, inputs, product, writer.grid_id, rasters, doubts)
             if validation is None:
                 assert isinstance(product, Derivation)
                 validation = product.validation()
             store_validation(writing, version_id, validation, inputs.revision)
-    return f"{recipe.name}@{number}"
+    return Built(f"{recipe.name}@{number}", new=True)
 
 
 def fit(inputs: Inputs) -> Product:
@@ -44,22 +65,9 @@ def fit(inputs: Inputs) -> Product:
     return method.fit(inputs.training, inputs.context)
 
 
-def _validate(inputs: Inputs, model: Model, canvas: StoredCanvas, progress: Progress) -> Validation:
-    def spread(work: Callable[[Any], Any], items: Sequence[Any], description: str) -> Iterable[Any]:
-        return map(work, progress.track(items, description, len(items)))
-
-    recipe = inputs.recipe
-    assert recipe.target and recipe.scheme and inputs.training and isinstance(recipe.method, FittedMethod)
-    return recipe.scheme.run(
-        Trial(
-            recipe.target,
-            recipe.method,
-            model,
-            inputs.context,
-            inputs.training,
-            inputs.held_out,
-            canvas,
-            spread,
-            canvas.connection,
-        )
+def _validate(connection: Connection, inputs: Inputs, model: Model, canvas: StoredCanvas, spread: Spread) -> Validation:
+    target, method, scheme = inputs.recipe.target, inputs.recipe.method, inputs.recipe.scheme
+    assert target and scheme and inputs.training and isinstance(method, FittedMethod)
+    return scheme.run(
+        Trial(target, method, model, inputs.context, inputs.training, inputs.held_out, canvas, spread, connection)
     )

@@ -73,3 +73,17 @@ def describe(connection: Connection, version: Version) -> dict[str, Any]:
         "accuracy": records(accuracy(connection, version)),
         "lineage": records(lineage_summary(connection, version)),
     }
+
+
+def revisions(connection: Connection) -> pd.DataFrame:
+    """Each revision, with its files and the profiles that it added and retired. A correction does both."""
+    return read_frame(
+        connection,
+        """SELECT r.*, coalesce(a.count, 0) AS profiles_added, coalesce(w.count, 0) AS profiles_retired, f.files
+           FROM soil.revision r
+           LEFT JOIN (SELECT added_in, count(*) FROM sis.profile GROUP BY 1) a ON a.added_in = r.revision
+           LEFT JOIN (SELECT retired_in, count(*) FROM sis.profile GROUP BY 1) w ON w.retired_in = r.revision
+           LEFT JOIN (SELECT revision, array_agg(name ORDER BY id) AS files FROM sis.source_file GROUP BY 1) f
+               USING (revision)
+           ORDER BY r.revision""",
+    )

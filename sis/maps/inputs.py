@@ -42,11 +42,19 @@ def gather_inputs(connection: Connection, recipe: Recipe, filtered_out: Collecti
         covariates = {name: source.covariate for name, source in area.sources.items()}
         origins = [(*source.origin, "covariate") for source in area.sources.values()]
         origins += [(*area.mask.origin, "grid")] if area.mask else []
+        origins += [("feature_set_id", features.id, "features") for features in area.features.values()]
         inputs = Inputs(
             recipe=replace(recipe, versions=lookup.versions),
             revision=seen_revision(connection),
             area=area,
-            context=Context(area.grid, recipe.seed, covariates, recipe.grid.support, legacy_map=needs.legacy_map),
+            context=Context(
+                area.grid,
+                recipe.seed,
+                covariates,
+                recipe.grid.support,
+                legacy_map=needs.legacy_map,
+                features=area.features,
+            ),
             lineage=Lineage(list(dict.fromkeys(origins))),
         )
         return _with_profiles(connection, inputs, recipe.target, filtered_out) if recipe.target else inputs

@@ -1,46 +1,72 @@
 """Writing a version: its rasters, then the rows that describe them."""
 
 import math
-import platform
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from datetime import date
-from importlib import metadata
 from typing import Any
 
 import numpy as np
-import pyproj
 from sqlalchemy import Connection, func, insert, select, text
 
-from sis import __version__
 from sis.db.frames import copy_frame
 from sis.db.models import maps as tables
 from sis.db.rasters import RasterWriter
-from sis.db.tiles import PixelType
+from sis.db.tiles import CodedWindow, PixelType, code_window
 from sis.errors import ModelError
 from sis.maps.inputs import Inputs
+from sis.maps.software import software_versions
 from sis.methods.accuracy import Validation
 from sis.methods.base import Block, Derivation, Product
+from sis.methods.data import Context
 from sis.methods.layers import Layer
 from sis.survey.datasets import find_dataset
 
-_LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "pandas", "pyproj", "shapely")
+NO_CELLS = "No cell of the grid has all the covariates. Check that they cover the grid."
 
 
-def write_rasters(writer: RasterWriter, blocks: Iterable[Block], product: Product, inputs: Inputs) -> dict[Layer, int]:
+@dataclass(frozen=True)
+class Coder:
+    """Turns blocks into tiles. It travels to the workers with the model."""
+
+    product: Product
+    context: Context
+    double: bool
+    srid: int = 0
+
+    def pixel_type(self, layer: Layer) -> PixelType:
+        return (
+            "int32" if self.product.legend(layer, self.context) is not None else "float64" if self.double else "float32"
+        )
+
+    def __call__(self, block: Block) -> dict[Layer, CodedWindow]:
+        window, layers = block
+        return {
+            layer: code_window(cells, self.pixel_type(layer), self.context.grid, self.srid, window)
+            for layer, cells in layers.items()
+        }
+
+
+def write_rasters(
+    writer: RasterWriter, blocks: Iterable[Mapping[Layer, CodedWindow]], coder: Coder
+) -> dict[Layer, int]:
     """The raster id of each layer."""
     rasters: dict[Layer, int] = {}
-    numeric: PixelType = "float64" if inputs.recipe.grid.precision == "double" else "float32"
-    for window, layers in blocks:
-        for layer, cells in layers.items():
+    for layers in blocks:
+        for layer, coded in layers.items():
             if layer not in rasters:
-                legend = product.legend(layer, inputs.context)
-                rasters[layer] = writer.add(numeric if legend is None else "int32")
-                writer.name_classes(rasters[layer], legend or {})
-            writer.write(rasters[layer], window, cells)
+                rasters[layer] = writer.add(coder.pixel_type(layer))
+                writer.name_classes(rasters[layer], coder.product.legend(layer, coder.context) or {})
+            writer.store(rasters[layer], coded)
     if not rasters:
-        raise ModelError("No cell of the grid has all the covariates. Check that they cover the grid.")
+        raise ModelError(NO_CELLS)
     writer.finish()
     return rasters
+
+
+def lock_map(connection: Connection, name: str) -> None:
+    """Wait for other builds of this map."""
+    connection.execute(text("SELECT pg_advisory_xact_lock(hashtext('sis.map'), hashtext(:name))"), {"name": name})
 
 
 def store_version(
@@ -53,12 +79,13 @@ def store_version(
 ) -> tuple[int, int]:
     """The id and the number of the new version. It cannot be committed until it has a validation."""
     recipe = inputs.recipe
-    connection.execute(
-        text("SELECT pg_advisory_xact_lock(hashtext('sis.map'), hashtext(:name))"), {"name": recipe.name}
-    )
+    lock_map(connection, recipe.name)
     map_id = connection.execute(select(tables.Map.id).filter_by(name=recipe.name)).scalar()
     map_id = map_id or connection.execute(insert(tables.Map).values(name=recipe.name).returning(tables.Map.id)).scalar()
-    last = connection.execute(select(func.max(tables.MapVersion.version)).filter_by(map_id=map_id)).scalar()
+    last = max(
+        connection.execute(select(func.max(table.version)).filter_by(map_id=map_id)).scalar() or 0
+        for table in (tables.MapVersion, tables.PrunedVersion)
+    )
     fitted = {
         "analysis_crs": inputs.area.grid.analysis_crs,
         "model": product.describe(),
@@ -66,7 +93,7 @@ def store_version(
     }
     new = insert(tables.MapVersion).values(
         map_id=map_id,
-        version=(last or 0) + 1,
+        version=last + 1,
         kind=recipe.method.kind,
         target=recipe.target.subject if recipe.target else None,
         method=recipe.method.name,
@@ -105,16 +132,6 @@ def store_validation(connection: Connection, version_id: int, validation: Valida
     if validation.accuracy:
         connection.execute(insert(tables.Accuracy).values(**owner), validation.accuracy)
     copy_frame(connection, "validation_point", validation.points.assign(**owner))
-
-
-def software_versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in _LIBRARIES}
-    return {
-        "sis": __version__,
-        "python": platform.python_version(),
-        **libraries,
-        "proj": pyproj.proj_version_str,
-    }
 
 
 def as_json(value: Any) -> Any:

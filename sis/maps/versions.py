@@ -32,6 +32,7 @@ class Version:
     recipe: dict[str, Any]
     requested: dict[str, Any]
     fitted: dict[str, Any]
+    software: dict[str, str]
 
     def __str__(self) -> str:
         return f"{self.name}@{self.number}"
@@ -79,4 +80,17 @@ def find_version(connection: Connection, reference: str) -> Version:
         recipe=row.recipe,
         requested=row.requested,
         fitted=row.fitted,
+        software=row.software,
     )
+
+
+def newest_version(connection: Connection, name: str) -> Version | None:
+    query = text("SELECT max(version) FROM soil.map_version WHERE map = :name")
+    number = connection.execute(query, {"name": name}).scalar()
+    return find_version(connection, f"{name}@{number}") if number else None
+
+
+def published_version(connection: Connection, name: str) -> Version | None:
+    query = text("SELECT version FROM soil.map_version WHERE map = :name AND published")
+    number = connection.execute(query, {"name": name}).scalar()
+    return find_version(connection, f"{name}@{number}") if number else None

@@ -5,19 +5,37 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from sis.analysis.arrays import as_points
+from sis.crs import normalise_crs
 from sis.maps import catalogue
 from sis.maps.build import build_map
 from sis.maps.export import export_version
 from sis.maps.recipe import read_recipe
+from sis.maps.requests import Bounds, Depths, Request, predict_at, predict_to_files
 from sis.maps.versions import find_version
-from sis.project.base import Base
+from sis.maps.workers import Workers
+from sis.project.versions import Versions
 
 
-class Maps(Base):
-    def build(self, recipe: str | Path | Mapping[str, Any]) -> str:
-        """Build a recipe, given as a TOML file or as its contents. Returns NAME@VERSION."""
-        return build_map(self._database, read_recipe(recipe), self._progress)
+class Maps(Versions):
+    def build(
+        self,
+        recipe: str | Path | Mapping[str, Any],
+        *,
+        force: bool = False,
+        workers: int | None = None,
+        scheduler: str | None = None,
+    ) -> str:
+        """Build a recipe, given as a TOML file or as its contents. Returns NAME@VERSION.
+
+        An unchanged recipe on unchanged inputs gives the version that is there, unless forced. The work is spread
+        over `workers` processes (by default all cores), or over the Dask cluster at `scheduler`.
+        """
+        parsed = read_recipe(recipe)
+        with Workers(self._progress, workers, scheduler) as running:
+            return build_map(self._database, parsed, running, force).version
 
     def maps(self) -> pd.DataFrame:
         with self._database.snapshot() as connection:
@@ -45,3 +63,36 @@ class Maps(Base):
     def export(self, map: str, folder: str | Path, *, format: str = "cog") -> list[Path]:
         with self._database.snapshot() as connection:
             return export_version(connection, find_version(connection, map), Path(folder), format)
+
+    def predict(
+        self,
+        map: str,
+        folder: str | Path,
+        *,
+        bounds: Bounds | None = None,
+        resolution: float | None = None,
+        support: str | None = None,
+        depths: Depths | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+    ) -> list[Path]:
+        """Write what a version's model gives for another extent (in its CRS), resolution, support or depths."""
+        request = Request(bounds, resolution, support, depths)
+        with self._database.snapshot() as connection, Workers(self._progress, workers, scheduler) as running:
+            version = find_version(connection, map)
+            return predict_to_files(self._database, connection, version, request, Path(folder), running)
+
+    def predict_at(
+        self,
+        map: str,
+        xy: ArrayLike,
+        *,
+        crs: str | None = None,
+        support: str | None = None,
+        depths: Depths | None = None,
+    ) -> pd.DataFrame:
+        """What a version's model gives at points of shape (n, 2), in `crs` or else that of the map."""
+        points, request = as_points(xy), Request(support=support, depths=depths)
+        with self._database.snapshot() as connection:
+            version = find_version(connection, map)
+            return predict_at(connection, version, points, normalise_crs(crs) if crs else version.grid.crs, request)

@@ -6,6 +6,10 @@ COMMENT ON SCHEMA soil IS 'The stable query interface: current survey data, and 
 
 CREATE FUNCTION sis.refuse_change() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
+    -- Set by sis.prune_version. It is of no use to others, as no role but the owner may delete.
+    IF TG_OP = 'DELETE' AND current_setting('sis.pruning', true) = 'on' THEN
+        RETURN NULL;
+    END IF;
     RAISE EXCEPTION 'sis.% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP
         USING ERRCODE = 'integrity_constraint_violation';
 END $$;

@@ -42,6 +42,21 @@ CREATE TABLE sis.raster_tile (
 COMMENT ON TABLE sis.raster_tile IS 'A tile in which no cell has a value is absent.';
 CREATE INDEX ON sis.raster_tile (tile_id);
 
+CREATE TABLE sis.overview_tile (
+    raster_id bigint REFERENCES sis.stored_raster,
+    factor integer CHECK (factor > 1),
+    tile_row integer CHECK (tile_row >= 0),
+    tile_column integer CHECK (tile_column >= 0),
+    tile_id bigint NOT NULL REFERENCES sis.tile,
+    PRIMARY KEY (raster_id, factor, tile_row, tile_column)
+);
+COMMENT ON TABLE sis.overview_tile IS 'Of copies of a large raster with cells that are factor times as wide.';
+CREATE INDEX ON sis.overview_tile (tile_id);
+
+CREATE VIEW sis.placed_tile AS
+SELECT raster_id, 1 AS factor, tile_row, tile_column, tile_id FROM sis.raster_tile
+UNION ALL SELECT raster_id, factor, tile_row, tile_column, tile_id FROM sis.overview_tile;
+
 CREATE TABLE sis.raster_summary (
     raster_id bigint PRIMARY KEY REFERENCES sis.stored_raster,
     sha256 text NOT NULL,
@@ -73,6 +88,7 @@ CREATE UNIQUE INDEX ON sis.covariate (name) WHERE retired_in IS NULL;
 CALL sis.make_append_only('grid', 'tile');
 CALL sis.make_sealed('stored_raster');
 CALL sis.make_part_of('raster_tile', 'raster_id', 'stored_raster');
+CALL sis.make_part_of('overview_tile', 'raster_id', 'stored_raster');
 CALL sis.make_part_of('raster_summary', 'raster_id', 'stored_raster');
 CALL sis.make_part_of('raster_class', 'raster_id', 'stored_raster');
 CALL sis.make_revised('covariate');

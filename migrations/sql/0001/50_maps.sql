@@ -15,9 +15,10 @@ CREATE TABLE sis.map_version (
     grid_id integer NOT NULL REFERENCES sis.grid,
     revision integer NOT NULL REFERENCES sis.revision,
     seed bigint NOT NULL,
-    recipe jsonb NOT NULL,
-    requested jsonb NOT NULL,
-    fitted jsonb NOT NULL,
+    -- Not jsonb, which would lose the order of keys.
+    recipe json NOT NULL,
+    requested json NOT NULL,
+    fitted json NOT NULL,
     software jsonb NOT NULL,
     uncertainty_note text CHECK (uncertainty_note IS NULL OR kind = 'derived' AND btrim(uncertainty_note) <> ''),
     created_at timestamptz NOT NULL DEFAULT now(),
@@ -57,14 +58,16 @@ CREATE TABLE sis.lineage_source (
     covariate_id integer REFERENCES sis.covariate,
     soil_map_id integer REFERENCES sis.soil_map,
     parent_id integer REFERENCES sis.map_version CHECK (parent_id <> version_id),
-    CHECK (num_nonnulls(dataset_id, covariate_id, soil_map_id, parent_id) = 1)
+    feature_set_id integer REFERENCES sis.feature_set,
+    CHECK (num_nonnulls(dataset_id, covariate_id, soil_map_id, parent_id, feature_set_id) = 1)
 );
+CREATE INDEX ON sis.lineage_source (parent_id);
 CREATE INDEX ON sis.lineage_source (version_id);
 
 CREATE TABLE sis.lineage_profile (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
-    version_id integer NOT NULL REFERENCES sis.map_version,
-    profile_id bigint NOT NULL REFERENCES sis.profile,
+    version_id integer NOT NULL,
+    profile_id bigint NOT NULL,
     role text NOT NULL CHECK (role IN ('calibration', 'validation', 'left_out')),
     variable text,
     top_cm double precision,
@@ -75,15 +78,19 @@ CREATE TABLE sis.lineage_profile (
 COMMENT ON COLUMN sis.lineage_profile.top_cm IS 'Set where a profile was left out of one depth interval only.';
 CREATE INDEX ON sis.lineage_profile (version_id);
 CREATE INDEX ON sis.lineage_profile (profile_id);
+CREATE TRIGGER require_parents AFTER INSERT ON sis.lineage_profile REFERENCING NEW TABLE AS new_rows
+    FOR EACH STATEMENT EXECUTE FUNCTION sis.require_parents(profile_id, profile);
 
 CREATE TABLE sis.lineage_measurement (
-    version_id integer REFERENCES sis.map_version,
-    measurement_id bigint REFERENCES sis.measurement,
+    version_id integer,
+    measurement_id bigint,
     role text NOT NULL CHECK (role IN ('calibration', 'validation', 'left_out')),
     reason text,
     CHECK (role <> 'left_out' OR reason IS NOT NULL),
     PRIMARY KEY (version_id, measurement_id)
 );
+CREATE TRIGGER require_parents AFTER INSERT ON sis.lineage_measurement REFERENCING NEW TABLE AS new_rows
+    FOR EACH STATEMENT EXECUTE FUNCTION sis.require_parents(measurement_id, measurement);
 
 -- A version may gain validations later. Each is sealed in its turn.
 CREATE TABLE sis.validation (
@@ -118,8 +125,8 @@ CREATE INDEX ON sis.accuracy (validation_id);
 
 CREATE TABLE sis.validation_point (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
-    validation_id integer NOT NULL REFERENCES sis.validation,
-    profile_id bigint NOT NULL REFERENCES sis.profile,
+    validation_id integer NOT NULL,
+    profile_id bigint NOT NULL,
     variable text,
     top_cm double precision,
     bottom_cm double precision,
@@ -136,11 +143,14 @@ CREATE TABLE sis.validation_point (
     probabilities jsonb
 );
 CREATE INDEX ON sis.validation_point (validation_id);
+CREATE TRIGGER require_parents AFTER INSERT ON sis.validation_point REFERENCING NEW TABLE AS new_rows
+    FOR EACH STATEMENT EXECUTE FUNCTION sis.require_parents(profile_id, profile);
 
 CREATE TABLE sis.publication (
     id integer GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     map_id integer NOT NULL REFERENCES sis.map,
     version integer,
+    action text NOT NULL DEFAULT 'publish' CHECK (action IN ('publish', 'force', 'back', 'withdraw')),
     note text,
     created_at timestamptz NOT NULL DEFAULT now(),
     created_by text NOT NULL DEFAULT session_user,
@@ -149,7 +159,16 @@ CREATE TABLE sis.publication (
 COMMENT ON TABLE sis.publication IS 'The newest row of a map names its published version.';
 CREATE INDEX ON sis.publication (map_id, id);
 
-CALL sis.make_append_only('map', 'publication');
+CREATE TABLE sis.pruned_version (
+    map_id integer REFERENCES sis.map,
+    version integer,
+    created_at timestamptz NOT NULL DEFAULT now(),
+    created_by text NOT NULL DEFAULT session_user,
+    PRIMARY KEY (map_id, version)
+);
+COMMENT ON TABLE sis.pruned_version IS 'Keeps the number of a pruned version from being given again.';
+
+CALL sis.make_append_only('map', 'publication', 'pruned_version');
 CALL sis.make_sealed('map_version');
 CALL sis.make_sealed('validation');
 CALL sis.make_part_of('map_layer', 'version_id', 'map_version');

@@ -4,7 +4,8 @@ CREATE VIEW soil.map_version AS
 SELECT m.name AS map, v.version, v.method, v.revision, v.kind, v.target,
        v.version IS NOT DISTINCT FROM
            (SELECT p.version FROM sis.publication p WHERE p.map_id = m.id ORDER BY p.id DESC LIMIT 1) AS published,
-       v.created_at, v.created_by, v.seed, v.recipe, v.fitted, v.software, v.uncertainty_note, v.id
+       v.created_at, v.created_by, v.seed, v.recipe::jsonb, v.fitted::jsonb, v.software, v.uncertainty_note,
+       v.id
 FROM sis.map_version v JOIN sis.map m ON m.id = v.map_id;
 COMMENT ON VIEW soil.map_version IS 'Every version of every map, with its recipe and its fitted parameters.';
 
@@ -38,22 +39,24 @@ JOIN sis.site s ON s.id = p.site_id
 JOIN sis.dataset d ON d.id = p.dataset_id;
 COMMENT ON VIEW soil.validation_point IS 'Each held-out observation beside its prediction.';
 
+-- All but profiles that a version can be made from. "reference" is the column of sis.lineage_source.
+CREATE VIEW sis.source AS
+SELECT 'dataset_id' AS reference, id, 'dataset' AS kind, name, NULL::integer AS version, NULL::integer AS revision
+FROM sis.dataset
+UNION ALL SELECT 'covariate_id', id, 'covariate', name, NULL, added_in FROM sis.covariate
+UNION ALL SELECT 'soil_map_id', id, 'soilmap', name, NULL, added_in FROM sis.soil_map
+UNION ALL SELECT 'feature_set_id', id, 'features', name, NULL, added_in FROM sis.feature_set
+UNION ALL SELECT 'parent_id', id, 'map', map, version, revision FROM soil.map_version;
+
 CREATE VIEW soil.lineage AS
 SELECT v.map, v.version, l.kind, l.name, l.role, l.reason, l.dataset, l.profile, l.top_cm, l.bottom_cm,
        l.revision, l.source_id
 FROM soil.map_version v JOIN (
-    SELECT l.version_id,
-           CASE WHEN d.id IS NOT NULL THEN 'dataset' WHEN c.id IS NOT NULL THEN 'covariate'
-                WHEN s.id IS NOT NULL THEN 'soilmap' ELSE 'map' END AS kind,
-           coalesce(d.name, c.name, s.name, p.map || '@' || p.version) AS name, l.role, NULL AS reason,
-           d.name AS dataset, NULL AS profile, NULL::double precision AS top_cm,
-           NULL::double precision AS bottom_cm, coalesce(c.added_in, s.added_in, p.revision) AS revision,
-           coalesce(d.id, c.id, s.id, p.id)::bigint AS source_id
-    FROM sis.lineage_source l
-    LEFT JOIN sis.dataset d ON d.id = l.dataset_id
-    LEFT JOIN sis.covariate c ON c.id = l.covariate_id
-    LEFT JOIN sis.soil_map s ON s.id = l.soil_map_id
-    LEFT JOIN soil.map_version p ON p.id = l.parent_id
+    SELECT l.version_id, s.kind, concat_ws('@', s.name, s.version) AS name, l.role, NULL AS reason,
+           CASE s.kind WHEN 'dataset' THEN s.name END AS dataset, NULL AS profile, NULL::double precision AS top_cm,
+           NULL::double precision AS bottom_cm, s.revision, s.id::bigint AS source_id
+    FROM sis.lineage_source l CROSS JOIN jsonb_each_text(to_jsonb(l)) c
+    JOIN sis.source s ON s.reference = c.key AND s.id::text = c.value
     UNION ALL
     SELECT l.version_id, 'profile', p.code, l.role, l.reason, d.name, p.code, l.top_cm, l.bottom_cm, p.added_in,
            p.id
@@ -69,7 +72,36 @@ FROM soil.map_version v JOIN (
     JOIN sis.dataset d ON d.id = p.dataset_id
 ) l ON l.version_id = v.id;
 COMMENT ON VIEW soil.lineage IS
-    'What each version was made from (dataset, covariate, soilmap, map, profile, measurement), and what was left out.';
+    'What each version was made from (dataset, covariate, soilmap, features, map, profile, measurement) or left out.';
+
+CREATE VIEW soil.map_ancestor AS
+WITH RECURSIVE line AS (
+    SELECT id, id AS ancestor, 0 AS steps FROM sis.map_version
+    UNION
+    SELECT line.id, s.parent_id, steps + 1 FROM line
+    JOIN sis.lineage_source s ON s.version_id = line.ancestor AND s.parent_id IS NOT NULL
+)
+SELECT v.map, v.version, a.map AS ancestor, a.version AS ancestor_version, min(steps) AS steps
+FROM line JOIN soil.map_version v ON v.id = line.id JOIN soil.map_version a ON a.id = line.ancestor
+GROUP BY 1, 2, 3, 4;
+COMMENT ON VIEW soil.map_ancestor IS
+    'Each version beside itself (0 steps) and every version that it rests on, directly (1) or through others.';
+
+CREATE VIEW soil.profile_use AS
+SELECT d.name AS dataset, p.code AS profile, a.map, a.version, l.role,
+       CASE WHEN a.steps > 0 THEN a.ancestor || '@' || a.ancestor_version END AS through, p.id AS profile_id
+FROM sis.lineage_profile l
+JOIN sis.profile p ON p.id = l.profile_id
+JOIN sis.dataset d ON d.id = p.dataset_id
+JOIN soil.map_version v ON v.id = l.version_id
+JOIN soil.map_ancestor a ON a.ancestor = v.map AND a.ancestor_version = v.version
+WHERE l.role = 'calibration' OR l.role = 'validation' AND a.steps = 0;
+COMMENT ON VIEW soil.profile_use IS 'The versions that used each profile: themselves, or through a parent map.';
+
+CREATE VIEW soil.publication AS
+SELECT m.name AS map, p.version, p.action, p.note, p.created_at, p.created_by, p.id
+FROM sis.publication p JOIN sis.map m ON m.id = p.map_id;
+COMMENT ON VIEW soil.publication IS 'Every change of a map''s published version, in the order of id. NULL: none.';
 
 CREATE FUNCTION sis.version_id(map text, version integer) RETURNS integer
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$

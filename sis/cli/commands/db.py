@@ -1,3 +1,9 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
 from sis.cli.app import db
 
 
@@ -20,10 +26,40 @@ def stop() -> None:
 
 @db.command()
 def upgrade() -> None:
-    """Bring the schema up to date."""
+    """Bring the schema and the rights of the roles up to date."""
     from sis.db import schema
     from sis.db.database import Database
+    from sis.db.roles import NO_ROLES, has_roles
     from sis.migrations import HEAD
 
-    found = schema.upgrade(Database.locate())
+    database = Database.locate()
+    found = schema.upgrade(database)
     print(f"The schema is {HEAD}, as it was." if found == HEAD else f"The schema is now {HEAD}.")
+    with database.connect() as connection:
+        if not has_roles(connection):
+            print(f"warning: {NO_ROLES}", file=sys.stderr)
+
+
+@db.command()
+def backup(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    replace: Annotated[bool, typer.Option("--replace", help="Replace the file, once the new one is whole.")] = False,
+) -> None:
+    """Write the whole database to one file. Others may go on working."""
+    from sis.db.backup import back_up
+    from sis.db.database import Database
+
+    back_up(Database.locate(), file, replace)
+    print(f"Wrote {file} ({file.stat().st_size / 1e6:,.1f} MB).")
+
+
+@db.command()
+def restore(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
+    """Fill a new, empty project from a backup."""
+    from sis.db import backup
+    from sis.db.database import Database
+
+    revisions, versions = backup.restore(Database.locate(), file)
+    print(
+        f"Restored {revisions:,} revision{'s' * (revisions != 1)} and {versions:,} map version{'s' * (versions != 1)}."
+    )

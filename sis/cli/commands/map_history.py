@@ -1,9 +1,18 @@
+from typing import Annotated
+
+import typer
+
 from sis.cli.app import AsJson, MapName, maps, open_project
 
 
 @maps.command()
-def history(name: MapName, as_json: AsJson = False) -> None:
+def history(
+    name: MapName,
+    publications: Annotated[bool, typer.Option("--publications", help="List what was published, and when.")] = False,
+    as_json: AsJson = False,
+) -> None:
     """List the versions of a map."""
     from sis.cli.output import print_frame
 
-    print_frame(open_project().history(name), as_json)
+    project = open_project()
+    print_frame(project.publications(name) if publications else project.history(name), as_json)

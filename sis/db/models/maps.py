@@ -9,7 +9,7 @@ from sqlalchemy import (
     ForeignKeyConstraint,
     Identity,
 )
-from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.dialects.postgresql import JSON, JSONB
 from sqlalchemy.orm import Mapped, mapped_column
 
 from sis.db.models.base import Base
@@ -34,9 +34,9 @@ class MapVersion(Base):
     grid_id: Mapped[int] = mapped_column(ForeignKey("grid.id"))
     revision: Mapped[int] = mapped_column(ForeignKey("revision.id"))
     seed: Mapped[int] = mapped_column(BigInteger)
-    recipe: Mapped[Any] = mapped_column(JSONB)
-    requested: Mapped[Any] = mapped_column(JSONB)
-    fitted: Mapped[Any] = mapped_column(JSONB)
+    recipe: Mapped[Any] = mapped_column(JSON)
+    requested: Mapped[Any] = mapped_column(JSON)
+    fitted: Mapped[Any] = mapped_column(JSON)
     software: Mapped[Any] = mapped_column(JSONB)
     uncertainty_note: Mapped[str | None]
     created_at: Mapped[datetime]
@@ -72,6 +72,7 @@ class LineageSource(Base):
     covariate_id: Mapped[int | None] = mapped_column(ForeignKey("covariate.id"))
     soil_map_id: Mapped[int | None] = mapped_column(ForeignKey("soil_map.id"))
     parent_id: Mapped[int | None] = mapped_column(ForeignKey("map_version.id"))
+    feature_set_id: Mapped[int | None] = mapped_column(ForeignKey("feature_set.id"))
 
 
 class LineageProfile(Base):
@@ -155,6 +156,16 @@ class Publication(Base):
     id: Mapped[int] = mapped_column(Identity(always=True), primary_key=True)
     map_id: Mapped[int] = mapped_column(ForeignKey("map.id"))
     version: Mapped[int | None]
+    action: Mapped[str]
     note: Mapped[str | None]
+    created_at: Mapped[datetime]
+    created_by: Mapped[str]
+
+
+class PrunedVersion(Base):
+    __tablename__ = "pruned_version"
+
+    map_id: Mapped[int] = mapped_column(ForeignKey("map.id"), primary_key=True)
+    version: Mapped[int] = mapped_column(primary_key=True)
     created_at: Mapped[datetime]
     created_by: Mapped[str]

@@ -49,6 +49,16 @@ class RasterTile(Base):
     tile_id: Mapped[int] = mapped_column(BigInteger, ForeignKey("tile.id"))
 
 
+class OverviewTile(Base):
+    __tablename__ = "overview_tile"
+
+    raster_id: Mapped[int] = mapped_column(BigInteger, ForeignKey("stored_raster.id"), primary_key=True)
+    factor: Mapped[int] = mapped_column(primary_key=True)
+    tile_row: Mapped[int] = mapped_column(primary_key=True)
+    tile_column: Mapped[int] = mapped_column(primary_key=True)
+    tile_id: Mapped[int] = mapped_column(BigInteger, ForeignKey("tile.id"))
+
+
 class RasterSummary(Base):
     __tablename__ = "raster_summary"
 

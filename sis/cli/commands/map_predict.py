@@ -1,0 +1,51 @@
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sis.cli.app import AsJson, MapName, maps, open_project
+from sis.cli.work import Scheduler, WorkerCount
+
+
+@maps.command()
+def predict(
+    name: MapName,
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    bounds: Annotated[
+        tuple[float, float, float, float] | None, typer.Option(metavar="XMIN YMIN XMAX YMAX", help="In the map's CRS.")
+    ] = None,
+    resolution: Annotated[float | None, typer.Option(help="The cell size, in units of the map's CRS.")] = None,
+    support: Annotated[str | None, typer.Option(help="point or block.")] = None,
+    depths: Annotated[
+        str | None, typer.Option(metavar="0-10,10-25", help="In cm, for a model of the whole profile.")
+    ] = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Ask a version's model for another extent, resolution, support or depth. Writes GeoTIFFs and stores nothing."""
+    from sis.cli.output import print_json
+
+    intervals = None if depths is None else [_interval(text) for text in depths.split(",")]
+    paths = open_project().predict(
+        name,
+        folder,
+        bounds=bounds,
+        resolution=resolution,
+        support=support,
+        depths=intervals,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    if as_json:
+        print_json(paths)
+    else:
+        print(*paths, sep="\n")
+
+
+def _interval(text: str) -> tuple[float, float]:
+    found = re.fullmatch(r"\s*(-?\d+(?:\.\d+)?)\s*-\s*(-?\d+(?:\.\d+)?)\s*", text)
+    if not found:
+        raise typer.BadParameter(f'"{text}" is not a depth interval such as 0-10.', param_hint="--depths")
+    return float(found[1]), float(found[2])

@@ -1,0 +1,62 @@
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sis.cli.app import AsJson, maps, open_project
+from sis.cli.work import Scheduler, WorkerCount
+
+if TYPE_CHECKING:
+    from sis.maps.verify import Verification
+
+
+@maps.command()
+def verify(
+    name: Annotated[str | None, typer.Argument(metavar="NAME[@VERSION]", show_default=False)] = None,
+    every: Annotated[bool, typer.Option("--all", help="Every version of every map, or of the named one.")] = False,
+    tolerance: Annotated[float, typer.Option(min=0, help="The largest difference that passes.")] = 0,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a version again from its recipe and the data of its time, and compare cell by cell."""
+    from sis.cli.output import print_json
+    from sis.db.frames import records
+
+    if not (name or every):
+        raise typer.BadParameter("Name a map, or give --all.")
+    project = open_project()
+    names = [name] if name and not every else project.versions(name)
+    found = []
+    for version in names:
+        found.append(project.verify(version, workers=workers, scheduler=scheduler))
+        if not as_json:
+            _print(found[-1], tolerance)
+    if as_json:
+        data = [
+            vars(one)
+            | {"layers": records(one.layers), "exact": one.exact, "largest_difference": one.largest_difference}
+            for one in found
+        ]
+        print_json(data if every else data[0])
+    if not all(one.within(tolerance) for one in found):
+        raise typer.Exit(1)
+
+
+def _print(found: "Verification", tolerance: float) -> None:
+    from sis.cli.output import print_frame, printable
+
+    layers = found.layers
+    if found.exact:
+        cells = f"{layers.cells.sum():,} cells in {len(layers)} layer{'s' * (len(layers) > 1)}"
+        print(f"{found.version} is exact: {cells}, made again from the data of revision {found.revision}.")
+        return
+    verdict = (
+        "has been altered" if found.altered else "is within the tolerance" if found.within(tolerance) else "differs"
+    )
+    print(f"{found.version} {verdict}. The largest difference is {found.largest_difference:.3g}.")
+    for problem in found.altered:
+        print(printable(f"  {problem}"))
+    changes = ", ".join(f"{name} {change}" for name, change in found.software.items())
+    print(printable(f"The software has changed: {changes}.") if changes else "The software is the same.")
+    if (differing := layers[(layers.differing > 0) | (layers.unmatched > 0)]).size:
+        print_frame(differing)

@@ -1,0 +1,122 @@
+"""A version as a STAC 1.1 item, beside its Cloud Optimized GeoTIFFs and its lineage."""
+
+import hashlib
+import json
+from datetime import UTC
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import shapely
+from pyproj import CRS
+from sqlalchemy import Connection
+
+from sis.crs import LOCAL, WGS84, transform
+from sis.db.database import as_of
+from sis.db.frames import read_frame, read_value, records
+from sis.grid import Grid
+from sis.maps import catalogue
+from sis.maps.export import cog, prov
+from sis.maps.versions import StoredLayer, Version
+
+_EXTENSIONS = {"projection": "v2.0.0", "file": "v2.1.0", "version": "v1.2.0", "classification": "v2.0.0"}
+_COG = "image/tiff; application=geotiff; profile=cloud-optimized"
+_DATASETS = """
+    SELECT d.dataset, l.role, d.source, d.licence FROM soil.lineage l JOIN soil.dataset d ON d.dataset = l.name
+    WHERE l.map = :name AND l.version = :number AND l.kind = 'dataset' ORDER BY 1
+"""
+
+
+def export(connection: Connection, version: Version, folder: Path) -> list[Path]:
+    files = [*cog.export(connection, version, folder), *prov.export(connection, version, folder)]
+    layers = version.layers(connection)
+    assets = {
+        stored.layer.label: _layer_asset(stored, folder / f"{version.name}_{stored.layer.label}.tif")
+        for stored in layers
+    }
+    assets["lineage"] = _asset(files[-1], "application/json", "metadata") | {"title": "Lineage, as W3C PROV-JSON"}
+    extensions = [name for name in _EXTENSIONS if name != "classification" or any(s.raster.classes for s in layers)]
+    item = {
+        "type": "Feature",
+        "stac_version": "1.1.0",
+        "stac_extensions": [f"https://stac-extensions.github.io/{e}/{_EXTENSIONS[e]}/schema.json" for e in extensions],
+        "id": f"{version.name}-v{version.number}",
+        **_footprint(version.grid),
+        "properties": _properties(connection, version) | _projection(version.grid),
+        "links": [],
+        "assets": assets,
+    }
+    path = folder / f"{version.name}.stac.json"
+    path.write_text(json.dumps(item, indent=1, ensure_ascii=False, allow_nan=False), encoding="utf-8")
+    return [*files, path]
+
+
+def _properties(connection: Connection, version: Version) -> dict[str, Any]:
+    made = read_value(connection, "SELECT created_at FROM soil.map_version WHERE id = :id", id=version.id)
+    with as_of(connection, version.revision):
+        datasets = read_frame(connection, _DATASETS, name=version.name, number=version.number)
+    accuracy = records(catalogue.accuracy(connection, version))
+    return {
+        "title": f"{version}: {version.target + ' by ' if version.target else ''}{version.method}",
+        **dict.fromkeys(["datetime", "created"], made.astimezone(UTC).isoformat().replace("+00:00", "Z")),
+        "version": str(version.number),
+        "sis:map": version.name,
+        "sis:revision": version.revision,
+        "sis:recipe": version.recipe,
+        "sis:software": version.software,
+        "sis:datasets": records(datasets),
+        "sis:accuracy": [{key: value for key, value in row.items() if value is not None} for row in accuracy],
+    }
+
+
+def _footprint(grid: Grid) -> dict[str, Any]:
+    if grid.crs == LOCAL:
+        return {"geometry": None}
+    box = shapely.box(*grid.bounds)
+    edge = transform(shapely.get_coordinates(box.segmentize(box.length / 64)), grid.crs, WGS84)
+    edge = edge[np.isfinite(edge[:, 0])]
+    if len(edge) < 4:
+        return {"geometry": None}
+    edge[:, 0] = np.unwrap(edge[:, 0], period=360) if not CRS(grid.crs).is_geographic else edge[:, 0]
+    edge[:, 0] += 360 * (edge[:, 0].min() < -180)
+    outline = shapely.make_valid(shapely.Polygon(edge), method="structure")
+    west, south, east, north = outline.bounds
+    if east > 180:  # GeoJSON cuts a shape at the antimeridian
+        beyond = shapely.transform(shapely.clip_by_rect(outline, 180, -90, 540, 90), lambda xy: xy - [360, 0])
+        outline = shapely.union(shapely.clip_by_rect(outline, -180, -90, 180, 90), beyond)
+        west, east = west - 360 * (west >= 180), east - 360
+    geometry = json.loads(shapely.to_geojson(shapely.orient_polygons(outline)))
+    return {"geometry": geometry, "bbox": [west, south, east, north]}
+
+
+def _projection(grid: Grid) -> dict[str, Any]:
+    coded = grid.crs.startswith("EPSG:")
+    return {
+        "proj:code": grid.crs if coded else None,
+        **({} if coded or grid.crs == LOCAL else {"proj:wkt2": CRS(grid.crs).to_wkt()}),
+        "proj:shape": list(grid.shape),
+        "proj:transform": [grid.cell_width, 0, grid.west, 0, -grid.cell_height, grid.north],
+        "proj:bbox": list(grid.bounds),
+    }
+
+
+def _asset(path: Path, media_type: str, role: str) -> dict[str, Any]:
+    with path.open("rb") as file:
+        multihash = "1220" + hashlib.file_digest(file, "sha256").hexdigest()
+    checked = {"file:size": path.stat().st_size, "file:checksum": multihash}
+    return {"href": f"./{quote(path.name)}", "type": media_type, "roles": [role], **checked}
+
+
+def _layer_asset(stored: StoredLayer, path: Path) -> dict[str, Any]:
+    facts = {f"sis:{key}": value for key, value in stored.layer.columns().items()}
+    facts |= {"sis:valid_on": stored.layer.slice.valid_on and stored.layer.slice.valid_on.isoformat()}
+    classes = [
+        # A name may hold only letters, digits, - and _, so the code is the title.
+        {"value": value, "name": f"class-{value}", "title": entry.code}
+        | ({"description": entry.label} if entry.label else {})
+        | ({"color_hint": entry.colour[1:].upper()} if entry.colour else {})
+        for value, entry in stored.raster.classes.items()
+    ]
+    facts |= {"data_type": stored.raster.pixel_type, "unit": stored.unit, "classification:classes": classes or None}
+    return _asset(path, _COG, "data") | {key: value for key, value in facts.items() if value is not None}

@@ -1,0 +1,91 @@
+"""Worker processes on this machine. Imports stay light, as each worker starts by importing this."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+import cloudpickle
+
+from sis.errors import SisError
+
+Work = Callable[[Any], Any]
+
+_THREAD_SETTINGS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class Pool(Protocol):
+    @property
+    def size(self) -> int: ...
+
+    def loaded(self, work: Work) -> AbstractContextManager[Callable[[Any], Any]]:
+        """Sends `work` to each worker once. Gives a function from an item to a future of its result."""
+
+
+class Parcel:
+    """Work that is unpacked on first use, so that a failure to do so is the failure of a task."""
+
+    def __init__(self, packed: bytes) -> None:
+        self._packed = packed
+        self._work: Work | None = None
+        self._lock = threading.Lock()
+
+    def unpack(self) -> Work:
+        with self._lock:
+            if self._work is None:
+                self._work, self._packed = pickle.loads(self._packed), b""
+            assert self._work is not None
+            return self._work
+
+
+def local_cores() -> int:
+    """Those that this process may use, also in a container with a quota."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
+
+
+@dataclass(frozen=True)
+class LocalPool:
+    size: int
+
+    @contextmanager
+    def loaded(self, work: Work) -> Iterator[Callable[[Any], Any]]:
+        # Unlike the standard library's pool, this one does not run the user's script again in each worker.
+        from joblib.externals import loky
+
+        start = {"initializer": _start, "initargs": (cloudpickle.dumps(work), os.getpid())}
+        executor = loky.ProcessPoolExecutor(self.size, env=dict.fromkeys(_THREAD_SETTINGS, "1"), **start)
+        try:
+            yield partial(executor.submit, _run)
+        except loky.BrokenProcessPool as cause:
+            raise SisError(
+                "A worker process died, most likely for lack of memory. Nothing was stored. Try fewer with --workers."
+            ) from cause
+        finally:
+            executor.shutdown(kill_workers=True)
+
+
+_parcels: list[Parcel] = []
+
+
+def _start(packed: bytes, parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and ends its workers
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    _parcels.append(Parcel(packed))
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def _run(item: Any) -> Any:
+    return _parcels[0].unpack()(item)
