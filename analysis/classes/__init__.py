@@ -1,6 +1,8 @@
 """Soil classes: models of their probabilities, the updating of old maps, and the adequacy of those maps."""
 
 from .boundaries import UnitBoundaries
+from .decline import Decline
+from .indicator import IndicatorKriging
 from .geostatistical import GeostatisticalLogit
 from .langevin import Sampler
 from .multinomial import MultinomialLogit
@@ -10,6 +12,8 @@ from .summaries import confusion_index, entropy
 from .updater import MapUpdater
 
 __all__ = [
+    "Decline",
+    "IndicatorKriging",
     "GeostatisticalLogit",
     "MapUnitPrior",
     "MapUpdater",

@@ -7,13 +7,19 @@ from typing import Any
 import pandas as pd
 
 from sis.maps import catalogue
+from sis.maps.audit import Audit
+from sis.maps.class_areas import class_areas
+from sis.maps.effort import Costs, accuracy_against_cost
+from sis.maps.recipe import read_recipe
+from sis.maps.store import as_json
 from sis.maps.later_validation import validate_version
 from sis.maps.versions import find_version
 from sis.project.base import Base
-from sis.settings import read_toml
+from sis.settings import read_toml, validated
 
 Table = str | Path | Mapping[str, Any]
 """A TOML file, or its contents."""
+_SHARES = (1, 0.5, 0.25, 0.125)
 
 
 class Classes(Base):
@@ -36,6 +42,64 @@ class Classes(Base):
         with self._database.snapshot() as connection:
             figures = catalogue.accuracy(connection, find_version(connection, name))
         return figures[figures.validation == figures.validation.max()].reset_index(drop=True)
+
+    def areas(self, map: str, *, changes: bool = False) -> pd.DataFrame:
+        """The hectares of each class; with `changes`, of each pair of an old and a new class."""
+        with self._database.snapshot() as connection:
+            return class_areas(connection, find_version(connection, map), changes)
+
+    def audit(
+        self,
+        soilmap: str,
+        *,
+        datasets: str | Sequence[str] = (),
+        control: str | None = None,
+        control_map: str | None = None,
+        properties: str | Sequence[str] = (),
+        depth: tuple[float, float] | None = None,
+        groups: Table | None = None,
+        non_soil: str | Sequence[str] = (),
+        scale: int | None = None,
+        revisit_within: float = 30,
+    ) -> dict[str, Any]:
+        """What a legacy map is good for, as JSON data. `not_assessed` says what each missing part needs."""
+        audit = Audit(
+            name=soilmap,
+            datasets=_names(datasets),
+            control=control,
+            control_map=control_map,
+            properties=_names(properties),
+            depth=depth,
+            groups=_contents(groups or {}),
+            non_soil=_names(non_soil),
+            scale=scale,
+            revisit_within=revisit_within,
+        )
+        with self._database.snapshot() as connection:
+            report: dict[str, Any] = as_json(audit.run(connection))
+        return report
+
+    def cost(
+        self,
+        recipe: Table,
+        costs: Table,
+        *,
+        shares: Sequence[float] | None = None,
+        thinning: str = "coverage",
+        plot: str | Path | None = None,
+    ) -> pd.DataFrame:
+        """The accuracy and the cost of a recipe at several shares of its sites. No version is stored."""
+        from sis.maps.effort_picture import draw_effort, require_picture_path
+
+        read = read_recipe(recipe)
+        prices = validated(Costs, _contents(costs), "costs" if isinstance(costs, Mapping) else str(costs))
+        if plot:
+            require_picture_path(Path(plot))
+        with self._database.snapshot() as connection:
+            table = accuracy_against_cost(connection, read, prices, shares or _SHARES, thinning, self._progress)
+        if plot:
+            draw_effort(table, read.name, prices.currency, Path(plot))
+        return table
 
 
 def _contents(table: Table) -> Mapping[str, Any]:

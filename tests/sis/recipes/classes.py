@@ -11,6 +11,8 @@ def _case(**model):
 
 
 CASES = {
+    ("class", "indicator-kriging"): _case(method="indicator-kriging"),
+    ("class", "regression-kriging"): _case(method="regression-kriging", covariates=["height"]),
     ("class", "auto"): _case(covariates=["height", "geology"]),
     ("class", "geostatistical-logit"): _case(method="geostatistical-logit", covariates=["height"]),
     ("class", "multinomial-logit"): _case(method="multinomial-logit", covariates=["height"]),
