@@ -2,8 +2,8 @@
 
 from .boundaries import UnitBoundaries
 from .decline import Decline
-from .indicator import IndicatorKriging
 from .geostatistical import GeostatisticalLogit
+from .indicator import IndicatorKriging
 from .langevin import Sampler
 from .multinomial import MultinomialLogit
 from .prior import MapUnitPrior
@@ -13,8 +13,8 @@ from .updater import MapUpdater
 
 __all__ = [
     "Decline",
-    "IndicatorKriging",
     "GeostatisticalLogit",
+    "IndicatorKriging",
     "MapUnitPrior",
     "MapUpdater",
     "MultinomialLogit",

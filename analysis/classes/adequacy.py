@@ -94,7 +94,9 @@ def boundary_error(drawn: dict[str, shapely.Geometry], control: dict[str, shapel
         return None
     tolerance = np.sqrt(common.area) * 1e-6
     inside = common.buffer(-tolerance * 10)
-    lines = [shapely.union_all(shapely.boundary(list(areas.values()))).intersection(inside) for areas in (drawn, control)]
+    lines = [
+        shapely.union_all(shapely.boundary(list(areas.values()))).intersection(inside) for areas in (drawn, control)
+    ]
     pieces = shapely.get_parts(
         [
             area.intersection(other)

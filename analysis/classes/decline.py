@@ -67,7 +67,12 @@ class Decline:
             rate = norm(centre + scale * trial[0], scale * np.exp(trial[1]))
             return -float(rate.logpdf(exact).sum() + rate.logsf(lower).sum() + rate.logcdf(upper).sum())
 
-        found = minimize(cost, np.zeros(2), method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-10, "initial_simplex": [[0, 0], [0.5, 0], [0, 0.5]]}).x
+        found = minimize(
+            cost,
+            np.zeros(2),
+            method="Nelder-Mead",
+            options={"xatol": 1e-8, "fatol": 1e-10, "initial_simplex": [[0, 0], [0.5, 0], [0, 0.5]]},
+        ).x
         curvature = approx_fprime(found, lambda at: approx_fprime(at, cost, 1e-4), 1e-4)
         error = scale * np.sqrt(np.linalg.inv(curvature)[0, 0])
         return cls(float(centre + scale * found[0]), float(scale * np.exp(found[1])), float(error), form)

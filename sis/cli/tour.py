@@ -10,8 +10,9 @@ from sis.db.database import Database
 from sis.demo.files import write_demo_files
 from sis.demo.peatland import CRS
 
-_QUERY = """select profile, soil_class, round(value::numeric) as measured,
-  round(soil.map_value('synthetic-carbon', geom, 'mean', 0, 30)::numeric) as mapped
+_QUERY = """select profile, soil_class, soil.map_class('synthetic-soils', geom) as mapped_class,
+  round(value::numeric) as carbon,
+  round(soil.map_value('synthetic-carbon', geom, 'mean', 0, 30)::numeric) as mapped_carbon
 from soil.property_over('organic_carbon', 0, 30) join soil.profile using (dataset, profile, geom)
 where dataset = 'synthetic-control' order by profile limit 5"""
 
@@ -29,8 +30,8 @@ def run_tour(folder: Path) -> None:
         finally:
             if cluster := Database.locate().cluster:
                 cluster.stop()
-    print(f"\nThe picture: {folder / 'maps' / 'synthetic-carbon_0-30cm.png'}")
-    print(f"Go on from here: cd {shlex.quote(str(folder))} && sis map show synthetic-carbon")
+    print(f"\nThe pictures are in {folder / 'maps'}")
+    print(f"Go on from here: cd {shlex.quote(str(folder))} && sis map show synthetic-soils")
 
 
 def _steps() -> None:
@@ -49,8 +50,11 @@ def _steps() -> None:
     _run("A second campaign arrives", f"load profiles synthetic-2024.csv --dataset synthetic-2024 --crs {CRS}")
     _run("The same recipe gives version 2", "map build synthetic-carbon.toml")
     _run("Both versions are kept", "map history synthetic-carbon")
+    _run("Update the soil map of 1975, and judge old and new at the same sites", "map build synthetic-soils.toml")
+    _run("How much peat is left?", "map areas synthetic-soils")
     _run("Ask in SQL", f'sql "{_QUERY}"')
-    _run("Draw the map", "map export synthetic-carbon maps --format png")
+    _run("Draw the carbon map", "map export synthetic-carbon maps --format png")
+    _run("Draw the soil map", "map export synthetic-soils maps --format png")
 
 
 def _run(heading: str, command: str) -> None:

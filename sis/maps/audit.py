@@ -95,7 +95,9 @@ class Audit:
             "judged_by": ", ".join(profiles.dataset.unique()),
             "independent": bool(self.control),
             "profiles": len(profiles),
-            "dominant_class_purity": float(np.mean(np.array(old.legend)[old.dominant[profiles.unit]] == profiles.soil_class)),
+            "dominant_class_purity": float(
+                np.mean(np.array(old.legend)[old.dominant[profiles.unit]] == profiles.soil_class)
+            ),
         }
         for level, alike in levels.items():
             if alike or level == "strict":

@@ -6,13 +6,12 @@ from sqlalchemy import Connection
 
 from sis.analysis.arrays import Floats
 from sis.crs import transform
+from sis.db.database import as_of
 from sis.errors import InputError
 from sis.grid import Grid, Window
-from sis.maps.cells import Area
 from sis.maps.sources import Sources
 from sis.maps.stored import stored_recipe
 from sis.maps.versions import StoredLayer, Version
-from sis.db.database import as_of
 from sis.methods.legacy import LegacyMap
 
 _HECTARE = 1e4
@@ -30,7 +29,9 @@ def class_areas(connection: Connection, version: Version, changes: bool = False)
     mapped = class_layer(connection, version).raster
     legend, values = list(mapped.classes.values()), np.array(list(mapped.classes))
     codes, grid = [entry.code for entry in legend], version.grid
-    layers = {one.layer.class_code: one.raster for one in version.layers(connection) if one.layer.statistic == "probability"}
+    layers = {
+        one.layer.class_code: one.raster for one in version.layers(connection) if one.layer.statistic == "probability"
+    }
     if not layers.keys() >= set(codes):
         raise InputError(f"{version} has no probability for each class.")
     recipe = stored_recipe(version)
@@ -39,7 +40,9 @@ def class_areas(connection: Connection, version: Version, changes: bool = False)
         raise InputError(f"{version} was not made from an old map (model.legacy_map), so it has no changes.")
     with as_of(connection, version.revision):
         source = Sources(connection, recipe.versions).one(name, "model.legacy_map") if name else None
-    old = LegacyMap.read(name, source.covariate, getattr(recipe.target, "recode", {}), codes) if name and source else None
+    old = (
+        LegacyMap.read(name, source.covariate, getattr(recipe.target, "recode", {}), codes) if name and source else None
+    )
     # Rows are old classes and columns new ones.
     expected, drawn, certain = np.zeros((3, len(old.legend) if old else 1, len(codes)))
     for window in grid.windows(512):

@@ -23,7 +23,9 @@ def write_legend_files(raster: Path, classes: Mapping[int, LegendClass]) -> None
         for tag, text in zip(("Name", "Type", "Usage"), column, strict=True):
             SubElement(definition, tag).text = str(text)
     for index, (value, entry) in enumerate(classes.items()):
-        SubElement(palette, "paletteEntry", value=str(value), color=entry.colour or _GREY, alpha="255", label=_name(entry))
+        SubElement(
+            palette, "paletteEntry", value=str(value), color=entry.colour or _GREY, alpha="255", label=_name(entry)
+        )
         row = SubElement(table, "Row", index=str(index))
         for cell in (value, entry.code, _name(entry), *_rgb(entry)):
             SubElement(row, "F").text = str(cell)

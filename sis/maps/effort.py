@@ -1,14 +1,11 @@
 """Accuracy against cost: a recipe fitted to fewer and fewer of its sites, and judged in the same way each time."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial import KDTree
 from sqlalchemy import Connection
 
 from sis.analysis.arrays import Booleans
@@ -26,7 +23,6 @@ from sis.methods.data import Context, Needs, Training, in_turn
 from sis.progress import Progress
 from sis.settings import Section
 
-Thinning = Literal["coverage", "random"]
 SLICE_COLUMNS = ["variable", "top_cm", "bottom_cm", "valid_on"]
 
 
@@ -48,13 +44,17 @@ class Costs(Section):
         return self
 
     def field_days(self, sites: int) -> float:
-        if isinstance(self.sites_per_day, list) and self.sites_per_day:
+        if not self.sites_per_day:
+            return 0.0
+        if isinstance(self.sites_per_day, list):
             sizes, paces = np.transpose(sorted(self.sites_per_day))
             return sites / float(np.interp(sites, sizes, paces))
-        return sites / self.sites_per_day if self.sites_per_day else 0.0
+        return sites / self.sites_per_day
 
     def total(self, sites: int, hectares: float) -> float:
-        return self.fixed + self.per_hectare * hectares + self.per_site * sites + self.field_day * self.field_days(sites)
+        return (
+            self.fixed + self.per_hectare * hectares + self.per_site * sites + self.field_day * self.field_days(sites)
+        )
 
 
 class Thinned(FittedMethod):
@@ -62,7 +62,7 @@ class Thinned(FittedMethod):
 
     inner: FittedMethod
     share: float
-    thinning: Thinning
+    thinning: str
 
     def needs(self) -> Needs:
         return self.inner.needs()
@@ -99,11 +99,13 @@ def accuracy_against_cost(
     hectares = sum(float(cell_hectares(canvas.grid, w)[canvas.cells(w)[0]].sum()) for w in canvas.grid.windows(512))
     tables, densest, ordered = [], None, sorted(set(shares), reverse=True)
     for share in progress.track(ordered, "Thinning", len(ordered)):
-        method = Thinned.model_construct(inner=recipe.method, share=share, thinning=thinning)
+        method = Thinned(inner=recipe.method, share=share, thinning=thinning)
         sites = len(np.unique(training.groups[method.kept(training, context.seed)]))
         try:
             model = method.fit(training, context)
-            found = scheme.run(Trial(target, method, model, context, training, inputs.held_out, canvas, in_turn, connection))
+            found = scheme.run(
+                Trial(target, method, model, context, training, inputs.held_out, canvas, in_turn, connection)
+            )
         except ModelError as cause:
             raise ModelError(f"With {sites} sites: {cause}") from cause
         densest, cost = densest or found, costs.total(sites, hectares)

@@ -10,9 +10,9 @@ from sis.maps import catalogue
 from sis.maps.audit import Audit
 from sis.maps.class_areas import class_areas
 from sis.maps.effort import Costs, accuracy_against_cost
+from sis.maps.later_validation import validate_version
 from sis.maps.recipe import read_recipe
 from sis.maps.store import as_json
-from sis.maps.later_validation import validate_version
 from sis.maps.versions import find_version
 from sis.project.base import Base
 from sis.settings import read_toml, validated

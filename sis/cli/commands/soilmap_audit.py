@@ -14,12 +14,16 @@ def audit(
     dataset: Annotated[
         list[str] | None, typer.Option(help="The survey's own profiles. Default: all calibration datasets.")
     ] = None,
-    control: Annotated[str | None, typer.Option(help="An independent dataset, for purity and profile accuracy.")] = None,
+    control: Annotated[
+        str | None, typer.Option(help="An independent dataset, for purity and profile accuracy.")
+    ] = None,
     control_map: Annotated[str | None, typer.Option(help="A resurvey of part of the map, for its boundaries.")] = None,
     properties: Annotated[
         list[str] | None, typer.Option("--property", help="For homogeneity and overlap. May be repeated.")
     ] = None,
-    depth: Annotated[tuple[float, float] | None, typer.Option(metavar="TOP BOTTOM", help="In cm. Default: 0 30.")] = None,
+    depth: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="TOP BOTTOM", help="In cm. Default: 0 30.")
+    ] = None,
     groups: Annotated[Path | None, typer.Option(help='Similar soils, as TOML lines like peat = ["V", "W"].')] = None,
     non_soil: Annotated[list[str] | None, typer.Option(help="A unit to leave out, such as water.")] = None,
     scale: Annotated[int | None, typer.Option(help="The nominal scale number, if it was not loaded.")] = None,

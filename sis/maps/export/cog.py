@@ -9,6 +9,7 @@ import rasterio.shutil
 from sqlalchemy import Connection
 
 from sis.crs import LOCAL
+from sis.maps.class_legends import write_legend_files
 from sis.maps.versions import StoredLayer, Version
 
 _NO_CLASS = -1
@@ -53,3 +54,5 @@ def write_cog(connection: Connection, stored: StoredLayer, path: Path, tags: dic
             bigtiff="if_safer",
         )
         finished.replace(path)
+    if raster.classes:
+        write_legend_files(path, raster.classes)

@@ -53,7 +53,9 @@ def _polygons(connection: Connection, version: Version) -> geopandas.GeoDataFram
         cells[window.slices] = np.nan_to_num(mapped.read(connection, window), nan=-1)
     found = list(rasterio.features.shapes(cells, cells >= 0, transform=grid.affine))
     shapes = [shapely.geometry.shape(shape) for shape, _ in found]
-    numbers = rasterio.features.rasterize(zip(shapes, range(len(shapes)), strict=True), transform=grid.affine, out=cells.copy())
+    numbers = rasterio.features.rasterize(
+        zip(shapes, range(len(shapes)), strict=True), transform=grid.affine, out=cells.copy()
+    )
     values = {entry.code: value for value, entry in mapped.classes.items()}
     layers = [one for one in version.layers(connection) if one.layer.statistic in ("probability", "entropy")]
     sums = {name: np.zeros(len(shapes)) for name in ("area_ha", *(one.layer.statistic for one in layers))}

@@ -55,6 +55,7 @@ class DecliningThicknessTarget(ThicknessTarget):
         if self.decline.rate is not None:
             return target
         thickness, censored, coverage = self.measure(self._judged(connection, profiles))
+        censored |= thickness >= (self.within or np.inf)
         first, second = self._revisits(profiles, np.where(coverage >= self.min_coverage, thickness, np.nan))
         years = self._age(profiles)[first] - self._age(profiles)[second]
         try:
@@ -95,7 +96,9 @@ class DecliningThicknessTarget(ThicknessTarget):
                 f"No profile to judge the map by dates from within {self.recent:g} years (target.recent) of "
                 f"{self.updated_to}."
             )
-        return super().score(replace(held_out, observed={Slice(): replace(observed, value=value)}), predictions, context)
+        return super().score(
+            replace(held_out, observed={Slice(): replace(observed, value=value)}), predictions, context
+        )
 
     def _age(self, profiles: pd.DataFrame) -> Floats:
         """In whole years, as many old profiles have no more than a year."""
