@@ -91,12 +91,15 @@ class Locations:
     xy: Floats
     """Metres, in `Grid.analysis_crs`."""
     covariates: Mapping[str, Floats]
+    days: Floats | None = None
+    """For profiles, the date in days since 1970, or NaN. Cells have none."""
 
     def __len__(self) -> int:
         return len(self.xy)
 
     def __getitem__(self, rows: Booleans | Integers) -> "Locations":
-        return Locations(self.xy[rows], {name: values[rows] for name, values in self.covariates.items()})
+        covariates = {name: values[rows] for name, values in self.covariates.items()}
+        return Locations(self.xy[rows], covariates, None if self.days is None else self.days[rows])
 
     def only(self, names: Sequence[str]) -> dict[str, Floats]:
         return {name: self.covariates[name] for name in names}
