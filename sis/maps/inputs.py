@@ -77,6 +77,9 @@ def _with_profiles(
     target = target.resolve(connection, profiles[profiles.dataset != held_out])
     observations = target.observe(connection, profiles, inputs.context)
     locations = area.at_points(connection, profiles[["x", "y"]].to_numpy())
+    locations = replace(
+        locations, days=((profiles.observed_on - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy(float)
+    )
     reasons = _reasons(target.exclusions(connection, profiles), observations, locations, area)
     roles = np.select([reasons != "", profiles.dataset == held_out], ["left_out", "validation"], "calibration")
     if not (roles == "calibration").any():
