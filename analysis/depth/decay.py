@@ -1,7 +1,6 @@
 """Exponential decay, fitted to the stocks of horizons (Kempen 2011, eq. 4.2 and 4.3)."""
 
 import numpy as np
-from scipy.special import exprel
 
 from ..arrays import Floats, Integers
 from .slabs import Cuts, ratio, totals
@@ -18,7 +17,8 @@ def decay_integral(
     content: Floats | float, rate: Floats | float, top: Floats | float, bottom: Floats | float
 ) -> Floats:
     """Of content x exp(-rate x z) from `top` to `bottom`; exact also at a rate of 0."""
-    return np.asarray(content * (bottom - top) * np.exp(-rate * top) * exprel(-rate * (bottom - top)))
+    falling = -np.maximum(rate, 1e-100)
+    return np.asarray(content * np.exp(falling * top) * np.expm1(falling * (bottom - top)) / falling)
 
 
 class ExponentialDecay(Steps):

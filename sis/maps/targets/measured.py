@@ -140,7 +140,7 @@ class MeasuredTarget(QuantityTarget, ABC):
         for key, variable in self.variables(connection, profiles, found).items():
             quantities[key] = self.mapped(variable.quantity)
             errors = self.errors if self.depths != [] else self.errors.model_copy(update={"harmonising": False})
-            function = self.function(variable.quantity)
+            function = self.function(variable.quantity.limits)
             harmonisers[key] = Harmoniser(function, variable.usable, len(profiles), errors, variable.quantity.name)
             own = {
                 Slice(part.top_cm, part.bottom_cm, key): self.over(harmonisers[key], part, *interval)
@@ -150,12 +150,12 @@ class MeasuredTarget(QuantityTarget, ABC):
             slices |= own
         return Harmonisation(slices, harmonisers, quantities, pd.concat(lineage, ignore_index=True))
 
-    def function(self, quantity: Property) -> DepthFunction:
+    def function(self, bounds: tuple[float, float]) -> DepthFunction:
         if self.depth_function == "spline":
             assert isinstance(self.smoothing, float | int)
-            return EqualAreaSpline(self.smoothing, bounds=quantity.limits, max_gap=self.max_gap)
+            return EqualAreaSpline(self.smoothing, bounds=bounds, max_gap=self.max_gap)
         kind = Steps if self.depth_function == "steps" else ExponentialDecay
-        return kind(bounds=quantity.limits, max_gap=self.max_gap)
+        return kind(bounds=bounds, max_gap=self.max_gap)
 
     def read(self, connection: Connection, profiles: pd.DataFrame, name: str) -> pd.DataFrame:
         """The measurements of a property, in the form of `Variable.found`."""

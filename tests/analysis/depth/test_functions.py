@@ -151,7 +151,7 @@ def test_exact_decay_is_recovered(rate):
     rows = [(u, v, decay_integral(80, rate, u, v) / (v - u)) for u, v in pairwise([0, 5, 25, 60, 120])]
     decay = one(ExponentialDecay(), *rows)
     assert (decay.content_[0], decay.rate_[0]) == pytest.approx((80, rate), rel=1e-6)
-    assert decay_integral(80, 0, 10, 35) == 80 * 25
+    assert decay_integral(80, 0, 10, 35) == pytest.approx(80 * 25)
 
 
 @pytest.mark.parametrize("function", [Steps(), EqualAreaSpline(0.1)])

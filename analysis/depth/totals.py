@@ -1,0 +1,113 @@
+"""The uncertainty of a map's sum over an area, whose errors are correlated in space."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import gammaincinv, ndtri
+
+from ..arrays import Floats, Integers, design_matrix
+from ..encoding import CovariateEncoder
+from ..kriging import Kriging
+from ..transforms import choose_transform
+from ..variogram import Exponential, fit_likelihood
+from ..variogram.models import Nested, Nugget
+from .slabs import totals
+
+_MOST_POINTS_IN_A_PART = 500
+_POINTS_AROUND_A_PART = 1000
+_POINTS_FOR_THE_VARIOGRAM = 5000
+_NODES = 1200
+
+
+@dataclass(frozen=True)
+class Cells:
+    xy: Floats
+    errors: Floats
+    """The standard deviation of each cell's term in the sum: its area times the map's sd."""
+    covariates: Floats
+    """A row per cell; it may have no columns."""
+
+    def __getitem__(self, rows: Integers) -> "Cells":
+        return Cells(self.xy[rows], self.errors[rows], self.covariates[rows])
+
+
+class ErrorCorrelation:
+    """The correlation between a map's errors, taken as that of universal kriging from the same points and covariates.
+
+    So var(sum) = sum_ij e_i e_j rho_ij, where the map itself gives each e. Unlike a correlogram of residuals, rho knows
+    where the points lie, and holds the uncertainty of the trend, which all cells share. An area with very many points
+    is split into parts, whose errors are taken as independent.
+    """
+
+    def fit(self, xy: Floats, z: Floats, covariates: Floats, limits: tuple[float, float] = (-np.inf, np.inf)) -> Self:
+        self._xy, self._covariates, self._tree = xy, covariates, cKDTree(xy)
+        rows = np.lexsort(xy.T)[:: -(-len(xy) // _POINTS_FOR_THE_VARIOGRAM)]
+        terms = _independent(covariates[rows])[0]
+        y = choose_transform(z[rows], design_matrix(terms, len(rows)), limits).forward(z[rows])
+        self.variogram_ = fit_likelihood(xy[rows], y, terms).model
+        structures = tuple(part for part in self.variogram_.parts if not isinstance(part, Nugget) and part.sill > 0)
+        self._structure = Nested(structures or (Exponential(1e-9 * self.variogram_.sill, 1.0),))
+        self._nugget = max(self.variogram_.nugget, 1e-6 * self.variogram_.sill)
+        return self
+
+    def variance(self, cells: Cells, *, blocks: bool = False) -> float:
+        """With `blocks`, each cell's error is that of its mean, in which the nugget has averaged out."""
+        low, high = cells.xy.min(axis=0), cells.xy.max(axis=0)
+        inside = ((self._xy >= low) & (self._xy <= high)).all(axis=1).sum()
+        if inside > _MOST_POINTS_IN_A_PART and len(cells.xy) > 1:
+            halves = np.array_split(np.argsort(cells.xy[:, np.argmax(high - low)], kind="stable"), 2)
+            return sum(self.variance(cells[half], blocks=blocks) for half in halves)
+        near = np.ravel(self._tree.query((low + high) / 2, min(_POINTS_AROUND_A_PART, len(self._xy)))[1])
+        node, side = _lattice(cells.xy)
+        weights = np.maximum(cells.errors, 1e-300)
+        summed, members = np.bincount(node, weights), np.bincount(node)
+        columns = np.column_stack([cells.xy, cells.covariates]).T
+        centres = np.column_stack([totals(node, weights * column, len(summed)) / summed for column in columns])
+        known, wanted = _independent(self._covariates[near], centres[:, 2:])
+        # The nugget goes in as measurement error, so that a node on a profile keeps its own.
+        kriging = Kriging(self._structure)
+        kriging.fit(self._xy[near], np.zeros(len(near)), known, np.full(len(near), self._nugget))
+        covariance = kriging.error_covariance(centres[:, :2], wanted)
+        nugget = 0 if blocks else self._nugget
+        point_variance = covariance.diagonal() + nugget
+        # A node stands for its cells, whose mean varies less than one point does.
+        smoothing = np.minimum(self._within(side) * (1 - 1 / members), covariance.diagonal())
+        scaled = summed / np.sqrt(point_variance)
+        unshared = nugget * (np.bincount(node, weights**2) / point_variance).sum()
+        return float(max(scaled @ covariance @ scaled - scaled**2 @ smoothing, 0) + unshared)
+
+    def _within(self, side: float) -> float:
+        """The mean semivariance inside a square."""
+        steps = (np.arange(6) + 0.5) * side / 6
+        points = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+        return float(self._structure.sill - self._structure.between(points, points).mean())
+
+
+def interval(mean: float, sd: float, lowest: float, levels: tuple[float, float] = (0.05, 0.95)) -> Floats:
+    """Quantiles of a gamma distribution above `lowest`, which for a large area is as good as normal."""
+    if not (np.isfinite(lowest) and mean > lowest and sd > 0):
+        return np.asarray(mean + sd * ndtri(levels))
+    shape = ((mean - lowest) / sd) ** 2
+    return np.asarray(lowest + gammaincinv(shape, levels) * (mean - lowest) / shape)
+
+
+def _independent(known: Floats, *others: Floats) -> list[Floats | None]:
+    """Only the columns that the points can tell apart, held within their range there."""
+    encoder = CovariateEncoder({}).fit({str(i): column for i, column in enumerate(known.T)})
+    kept = [int(name) for name in encoder.names_][: len(known) // 5]
+    low, high = known[:, kept].min(axis=0), known[:, kept].max(axis=0)
+    return [np.clip(table[:, kept], low, high) if kept else None for table in (known, *others)]
+
+
+def _lattice(xy: Floats) -> tuple[Integers, float]:
+    """The square of each cell, on the finest lattice that has few enough of them in use, and their side."""
+    offsets = xy - xy.min(axis=0)
+    side = max(float(offsets.max()), 1.0) / _NODES
+    while True:
+        column, row = (offsets // side).astype(np.int64).T
+        used, node = np.unique(row * (_NODES + 1) + column, return_inverse=True)
+        if len(used) <= _NODES:
+            return node, side
+        side *= max(np.sqrt(len(used) / _NODES), 1.1)

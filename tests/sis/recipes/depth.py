@@ -1,0 +1,47 @@
+from tests.sis.recipes.classes import class_recipe
+from tests.support.farm import recipe
+
+COARSE = {"like": "height", "resolution": 100}
+RULES = {
+    "horizons": {"top": {"matches": "A"}, "middle": {"matches": "B"}, "bottom": {}, "all": {"shape": "decay"}},
+    "stacks": {"Clay": ["all"], "*": ["top", "middle", "bottom"]},
+}
+DENSITY = {"mineral": "manrique-jones-1991"}
+
+
+def build_classes(project):
+    project.build(class_recipe(method="multinomial-logit", covariates=["height"], legacy_map=None) | {"grid": COARSE})
+
+
+def type_specific(project, folder=None):
+    build_classes(project)
+    target = {"stock": "organic_carbon", "depths": [[0, 20], [20, 100], [0, 100]], "density": DENSITY}
+    model = {"method": "type-specific", "class_map": "soils", "rules": RULES, "covariates": ["height"], "draws": 32}
+    return recipe("stock", target=target, model=model, grid=COARSE)
+
+
+def soil_type_kriging(project, folder=None):
+    build_classes(project)
+    return recipe(model={"method": "soil-type-kriging", "class_map": "soils"}, grid=COARSE)
+
+
+def composition(project, folder):
+    table = project.sql(
+        """SELECT p.profile, p.x, p.y, m.top_cm AS top, m.bottom_cm AS bottom, m.value AS "clay [%]"
+           FROM soil.measurement m JOIN soil.profile p ON p.id = m.profile_id
+           WHERE m.property = 'clay' AND m.dataset = 'survey' ORDER BY 1, 4"""
+    )
+    rest = 100 - table["clay [%]"]
+    table["silt [%]"] = (rest * (0.3 + table.y % 700 / 3000 + table.x % 1 / 20)).round(1)
+    table["sand [%]"] = (rest - table["silt [%]"]).round()
+    table.to_csv(folder / "texture.csv", index=False)
+    project.load_profiles(folder / "texture.csv", "texture", crs="EPSG:28992")
+    target = {"composition": ["sand", "silt", "clay"], "depths": [[0, 30]], "datasets": ["texture"]}
+    return recipe("texture", target=target, grid=COARSE, validation={"method": "k-fold", "folds": 2})
+
+
+CASES = {
+    ("property", "type-specific"): type_specific,
+    ("property", "soil-type-kriging"): soil_type_kriging,
+    ("property", "log-ratio"): composition,
+}
