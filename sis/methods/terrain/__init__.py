@@ -1,0 +1,1 @@
+"""Recipe methods that start from an elevation model or from memberships."""

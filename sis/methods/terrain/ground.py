@@ -1,0 +1,119 @@
+"""From a map's grid and features to what terrain analysis works on: metres, and rows and columns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import Geod
+
+from sis.analysis.arrays import Booleans, Floats, Integers
+from sis.crs import WGS84, transform
+from sis.errors import RecipeError
+from sis.grid import Grid, Window
+from sis.methods.data import Canvas, Context
+from sis.survey.features import Features
+
+_METRES = {"m": 1, "metre": 1, "meter": 1, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
+_MOST_CELLS = 400_000_000
+
+
+def cell_sizes(grid: Grid, window: Window) -> tuple[Floats, Floats]:
+    """Per row, the width and the height of a cell in metres: on the ellipsoid, unless the grid is in metres."""
+    if grid.crs == grid.analysis_crs:
+        return np.full(window.rows, grid.cell_width), np.full(window.rows, grid.cell_height)
+
+    def length(down: float, across: float) -> Floats:
+        ends = _on_globe(grid, window, -down, -across), _on_globe(grid, window, down, across)
+        return np.asarray(Geod(ellps="WGS84").inv(*ends[0].T, *ends[1].T)[2])
+
+    return length(0, 0.5), length(0.5, 0)
+
+
+def latitudes(grid: Grid, window: Window) -> Floats:
+    return _on_globe(grid, window, 0, 0)[:, 1]
+
+
+def _on_globe(grid: Grid, window: Window, down: float, across: float) -> Floats:
+    rows = window.row + np.arange(window.rows) + down
+    return transform(grid.centres(rows, np.full(window.rows, grid.columns // 2 + across)), grid.crs, WGS84)
+
+
+def read_heights(canvas: Canvas, context: Context, name: str, window: Window) -> Floats:
+    """In metres."""
+    covariate = context.covariates[name]
+    unit = (covariate.unit or "m").casefold().removesuffix("s")
+    if covariate.classes is not None or unit not in _METRES:
+        held = "classes" if covariate.classes is not None else f"values in {covariate.unit}"
+        raise RecipeError(f'model: "{name}" holds {held}, not heights in m, dm, cm, mm or ft.')
+    require_in_memory(window)
+    return canvas.read(name, window) * _METRES[unit]
+
+
+def require_in_memory(window: Window) -> None:
+    if window.rows * window.columns > _MOST_CELLS:
+        raise RecipeError(
+            f"grid: this method holds all {window.rows * window.columns:,} cells in memory, and takes at most "
+            f"{_MOST_CELLS:,}. Give a coarser `resolution`, or smaller `bounds`."
+        )
+
+
+def mapped_cells(canvas: Canvas) -> Booleans:
+    mapped = np.zeros(canvas.grid.shape, dtype=bool)
+    for window in canvas.grid.windows(1024):
+        mapped[window.slices] = canvas.cells(window)[0]
+    return mapped
+
+
+def cells_of(shape: Any, grid: Grid, window: Window) -> tuple[Integers, Integers]:
+    """Rows and columns in the window: of a point, along a line, or with their centres in a polygon.
+
+    A polygon too small to hold a centre gives the cell in which it lies.
+    """
+    if shapely.get_dimensions(shape) == 2:
+        west, south, east, north = shape.bounds
+        (top, bottom), (left, right) = grid.cell_of(np.array([[west, north], [east, south]]))
+        down = np.arange(max(top, window.row), min(bottom + 1, window.row + window.rows))
+        across = np.arange(max(left, window.column), min(right + 1, window.column + window.columns))
+        rows, columns = (part.ravel() for part in np.meshgrid(down, across, indexing="ij"))
+        shapely.prepare(shape)
+        if (inside := shapely.contains_xy(shape, grid.centres(rows, columns))).any():
+            return rows[inside] - window.row, columns[inside] - window.column
+        shape = shape.representative_point()
+    steps = shapely.segmentize(shape, min(grid.cell_width, grid.cell_height) / 4)
+    rows, columns = np.unique(grid.cell_of(shapely.get_coordinates(steps)), axis=1) - [[window.row], [window.column]]
+    inside = (rows >= 0) & (rows < window.rows) & (columns >= 0) & (columns < window.columns)
+    return rows[inside], columns[inside]
+
+
+def marked_by(features: Features, grid: Grid, window: Window, key: str) -> Booleans:
+    marked = np.zeros(window.shape, dtype=bool)
+    for shape in features.shapes_in(grid.crs):
+        marked[cells_of(shape, grid, window)] = True
+    if not marked.any():
+        raise RecipeError(f'{key}: none of "{features.name}" lies on the grid.')
+    return marked
+
+
+def heights_of(features: Features, column: str | None, crs: str, key: str, step: float = np.inf) -> Floats:
+    """x, y and height of each vertex, with vertices added to lines so that none is over `step` from the next.
+
+    The height is in `column`, or else in the geometry.
+    """
+    shapes = features.shapes_in(crs)
+    shapes = np.where(shapely.get_dimensions(shapes) == 2, shapely.boundary(shapes), shapes)
+    if column is None and not shapely.has_z(features.shapes).all():
+        columns = ", ".join(features.attributes) or "none"
+        raise RecipeError(f'{key}: name the column of "{features.name}" that holds the height. It has: {columns}.')
+    if column is None:
+        heights = shapely.get_coordinates(features.shapes, include_z=True)[:, 2]
+        shapes = shapely.set_coordinates(shapely.force_3d(shapes), np.c_[shapely.get_coordinates(shapes), heights])
+    dense = shapes if np.isinf(step) else shapely.segmentize(shapes, step)
+    vertices, owner = shapely.get_coordinates(dense, include_z=True, return_index=True)
+    if column is not None:
+        given = features.column(column, key)
+        numbers = pd.to_numeric(given, errors="coerce").astype(float)
+        for number in numbers.index[~np.isfinite(numbers)]:
+            raise RecipeError(f'{key}: feature {number} of "{features.name}" has the height {given[number]!r}.')
+        vertices[:, 2] = numbers.to_numpy()[owner]
+    return np.asarray(vertices)
