@@ -1,7 +1,71 @@
 """Sampling designs."""
 
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import pandas as pd
+
+from sis.maps.sampling import store
+from sis.maps.sampling.export import export_design
+from sis.maps.sampling.plan import plan_design
+from sis.maps.sampling.request import read_request
 from sis.project.terrain import Terrain
+
+Names = str | Sequence[str]
 
 
 class Sampling(Terrain):
-    pass
+    def design_sample(
+        self,
+        name: str,
+        *,
+        method: str,
+        size: int,
+        like: str | None = None,
+        resolution: float | None = None,
+        covariates: Names | None = None,
+        mask: Names | None = None,
+        exclude: Names | None = None,
+        existing: Names | None = None,
+        min_distance: float = 0,
+        strata: str | int | None = None,
+        allocation: str | Mapping[str, int] | None = None,
+        reserve: int = 0,
+        pairs: int | None = None,
+        distances: Sequence[float] | None = None,
+        map: str | None = None,
+        layer: str | None = None,
+        seed: int = 1,
+        replace: bool = False,
+    ) -> geopandas.GeoDataFrame:
+        """Plan, score and store a design, and return its points.
+
+        `existing` names datasets and designs: by default every calibration dataset, and `[]` for none.
+        """
+        options = {key: value for key, value in locals().items() if key not in ("self", "name", "replace")}
+        request = read_request(name, options)
+        with self._database.snapshot() as connection:
+            design = plan_design(connection, request)
+        with self._database.transaction() as connection:
+            store.store_design(connection, name, design, replace)
+        return self.sample_points(name)
+
+    def sample_designs(self) -> pd.DataFrame:
+        with self._database.snapshot() as connection:
+            return store.list_designs(connection)
+
+    def show_sample(self, name: str) -> dict[str, Any]:
+        """A design's settings, scores and strata, as JSON data."""
+        with self._database.snapshot() as connection:
+            return store.describe_design(connection, name)
+
+    def sample_points(self, name: str) -> geopandas.GeoDataFrame:
+        with self._database.snapshot() as connection:
+            return store.read_points(connection, name)
+
+    def export_sample(self, name: str, folder: str | Path, *, formats: Names | None = None) -> list[Path]:
+        """Write a design as gpkg, gpx, xlsx (the field sheet) and png, or as those in `formats`."""
+        with self._database.snapshot() as connection:
+            return export_design(connection, name, Path(folder), [formats] if isinstance(formats, str) else formats)

@@ -1,0 +1,32 @@
+"""Printing a sampling design."""
+
+import sys
+from typing import Any
+
+from sis.cli.output import print_json, print_records, print_table, printable
+
+
+def print_design(design: dict[str, Any], as_json: bool = False) -> None:
+    if design["points"] != design["settings"]["size"]:
+        print(f"warning: no grid has {design['settings']['size']} nodes here; this is the nearest.", file=sys.stderr)
+    if as_json:
+        print_json(design)
+        return
+    reserves = f" and {design['reserves']} in reserve" if design["reserves"] else ""
+    print(
+        f"{design['design']}: {design['method']}, {design['points']} points{reserves} "
+        f"on {design['area_ha']:,.1f} ha. Revision {design['revision']}.\n"
+    )
+    rows = []
+    for name, score in sorted(design["scores"].items()):
+        label = name.replace("_", " ").removesuffix(" m") + " (m)" * name.endswith("_m")
+        if isinstance(score, dict):
+            rows += [(f"{label}: {covariate}", value) for covariate, value in score.items()]
+        elif not isinstance(score, str):
+            rows.append((label, score))
+    print_table(["score", "value"], rows)
+    if "variance_of" in design["scores"]:
+        print(printable(f"Variances are those of {design['scores']['variance_of']}."))
+    if design["strata"]:
+        print()
+        print_records(design["strata"])

@@ -1,0 +1,1 @@
+"""Sampling designs on stored covariates and maps: planning, storing and exporting them."""
