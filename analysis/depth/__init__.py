@@ -4,7 +4,7 @@ from .decay import ExponentialDecay
 from .function import DepthFunction, IntervalMeans
 from .spline import EqualAreaSpline
 from .steps import Steps
-from .uncertainty import choose_smoothing, left_out_errors
+from .uncertainty import choose_smoothing, left_out_errors, splitting_errors
 
 __all__ = [
     "DepthFunction",
@@ -14,4 +14,5 @@ __all__ = [
     "Steps",
     "choose_smoothing",
     "left_out_errors",
+    "splitting_errors",
 ]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Booleans, Floats, Integers
-from .decay import ExponentialDecay, decay_integral
+from .decay import ExponentialDecay
 from .steps import Steps
 
 Parameter = tuple[str, str]
@@ -87,11 +87,16 @@ def fit_stack(
 
 
 def stack_integral(stack: Stack, parameters: Mapping[Parameter, Floats], depth: float) -> Floats:
-    """Of the content, from the surface down to `depth`. The parameters may be arrays of any one shape."""
-    total, left = np.zeros(()), np.asarray(float(depth))
-    for horizon in stack[:-1]:
-        inside = np.minimum(parameters[horizon.name, "thickness"], left)
-        total, left = total + inside * parameters[horizon.name, "content"], left - inside
+    """Of the content, from the surface down to `depth`. The parameters are arrays of one shape; a rate is above 0."""
     last = stack[-1]
     content = parameters[last.name, "content"]
-    return total + (decay_integral(content, parameters[last.name, "rate"], 0, left) if last.decays else content * left)
+    total, left = np.zeros_like(content), np.full_like(content, depth)
+    for horizon in stack[:-1]:
+        inside = np.minimum(parameters[horizon.name, "thickness"], left)
+        total += inside * parameters[horizon.name, "content"]
+        left -= inside
+    if not last.decays:
+        return total + content * left
+    # exp is several times faster than expm1, and precise enough for any rate that is fitted.
+    rate = parameters[last.name, "rate"]
+    return np.asarray(total + content / rate * (1 - np.exp(-rate * left)))

@@ -60,7 +60,9 @@ class TypeFunctions:
                     f'Only {seen.sum()} profiles show the {name} of model horizon "{horizon}", and at least '
                     f"{FEWEST_OF_A_TYPE} must.{needs} Check its rule, or take it out of the stacks."
                 )
-            self._most[horizon, name] = _BEYOND_THE_DATA * float(parameters[horizon, name][seen].max())
+            self._most[horizon, name] = min(
+                _BEYOND_THE_DATA * float(parameters[horizon, name][seen].max()), self.ceiling
+            )
             self.krigings_[group] = TypeKriging().fit(
                 xy[seen],
                 values[seen],
@@ -77,14 +79,20 @@ class TypeFunctions:
         self._normals = normal_draws(self.draws, max(len(parameters_of(stack)) for stack in self.stacks), self.seed)
         return self
 
-    def simulate(self, xy: Floats, covariates: Mapping[str, Floats], variant: Variant) -> dict[Parameter, Floats]:
-        """Each parameter as (places, draws), if the soil were of this variant."""
-        normals, drawn = iter(self._normals.T), {}
-        for group in _groups(variant.stack):
-            mean, covariance = self.krigings_[group].predict(xy, covariates, variant.types[0])
-            for parameter, values in zip(group, _correlated(mean, covariance, normals), strict=True):
-                drawn[parameter] = self._inverse(parameter, values)
-        return drawn
+    def simulate(self, xy: Floats, covariates: Mapping[str, Floats]) -> list[dict[Parameter, Floats]]:
+        """If the soil were of each variant: its parameters as (places, draws), in single precision for speed."""
+        kriged: dict[Any, tuple[Floats, Floats]] = {}
+        found = []
+        for variant in self.variants_:
+            normals, drawn = iter(self._normals.T), {}
+            for group in _groups(variant.stack):
+                kriging = self.krigings_[group]
+                if (key := (group, int(kriging.level(np.array(variant.types[0]))))) not in kriged:
+                    kriged[key] = kriging.predict(xy, covariates, variant.types[0])
+                for parameter, values in zip(group, _correlated(*kriged[key], normals), strict=True):
+                    drawn[parameter] = self._inverse(parameter, values.astype(np.float32))
+            found.append(drawn)
+        return found
 
     def borrowing(self, soil_type: int) -> bool:
         """Whether some parameter of this type rests on other types, for want of profiles."""
@@ -96,8 +104,8 @@ class TypeFunctions:
     def _inverse(self, parameter: Parameter, values: Floats) -> Floats:
         if parameter[1] == "thickness":
             return np.square(np.maximum(values, 0))
-        most = _RATES[1] if parameter[1] == "rate" else min(self.ceiling, self._most[parameter])
-        return np.asarray(np.exp(np.minimum(values, np.log(most))))
+        least, most = (_RATES[0] / 10, _RATES[1]) if parameter[1] == "rate" else (0, self._most[parameter])
+        return np.asarray(np.clip(np.exp(np.minimum(values, 80)), least, most))
 
 
 def _groups(stack: Stack) -> list[tuple[Parameter, ...]]:

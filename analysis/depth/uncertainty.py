@@ -78,6 +78,26 @@ def left_out_errors(function: DepthFunction) -> Floats:
     return errors
 
 
+def splitting_errors(function: DepthFunction) -> Floats:
+    """Per slab of a fitted function: its mean as predicted after bulking it with the slab below, minus its value.
+
+    That is the task of harmonising: to split a horizon. NaN where no horizon follows at once.
+    """
+    slabs, rows = function.slabs_, function.measured_
+    owner, thickness, values = slabs.profile[rows], slabs.thickness, function.values_
+    upper = np.flatnonzero((np.diff(owner, append=-1) == 0) & (np.diff(rows, append=-1) == 1))
+    place = upper - np.searchsorted(owner, owner[upper])
+    errors, refit = np.full(len(slabs), np.nan), copy(function)
+    for number in np.unique(place):
+        first, bulked, bottom = rows[upper[place == number]], values.copy(), slabs.bottom.copy()
+        mass = values[first] * thickness[first] + values[first + 1] * thickness[first + 1]
+        bulked[first], bottom[first] = mass / (thickness[first] + thickness[first + 1]), bottom[first + 1]
+        kept = np.setdiff1d(rows[np.isin(owner, slabs.profile[first])], first + 1, assume_unique=True)
+        refit.fit(slabs.profile[kept], slabs.top[kept], bottom[kept], bulked[kept])
+        errors[first] = refit.means(slabs.profile[first], slabs.top[first], slabs.bottom[first]).value - values[first]
+    return errors
+
+
 def choose_smoothing(
     profile: Integers,
     top: Floats,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, insert, select, text
 
-from sis.analysis.depth import Steps, left_out_errors
+from sis.analysis.depth import Steps, left_out_errors, splitting_errors
 from sis.crs import WGS84
 from sis.db.database import Database
 from sis.db.frames import copy_frame
@@ -76,23 +76,19 @@ class Survey:
             tables.append(self.profiles[["profile_id"]].assign(**columns)[measured])
         return pd.concat(tables, ignore_index=True)
 
-    def left_out(self) -> list[dict[str, Any]]:
-        """How well each inner horizon is predicted from the rest of its profile, by this function and by steps."""
+    def checks(self) -> list[dict[str, Any]]:
+        """How well this function, and steps, predict horizons that they were not shown."""
         harmoniser = self.harmonised.harmonisers[None]
         rows = harmoniser.rows[harmoniser.owner % -(-len(self.profiles) // _PROFILES_FOR_COMPARISON) == 0]
         functions = {"steps": Steps(), self.target.depth_function: self.target.function(harmoniser.function.bounds)}
-        found = {name: left_out_errors(fitted(function, rows, 0)) for name, function in functions.items()}
-        return [
-            {
-                "function": name,
-                "horizons": len(e),
-                "me": e.mean(),
-                "mae": np.abs(e).mean(),
-                "rmse": np.sqrt(e @ e / len(e)),
-            }
-            for name, errors in found.items()
-            if len(e := errors[np.isfinite(errors)])
-        ]
+        found = []
+        for check, errors_of in (("left out", left_out_errors), ("bulked with the next", splitting_errors)):
+            for name, function in functions.items():
+                errors = pd.Series(errors_of(fitted(function, rows, 0))).dropna()
+                if len(errors):
+                    figures = {"me": errors.mean(), "mae": errors.abs().mean(), "rmse": np.sqrt((errors**2).mean())}
+                    found.append({"horizon": check, "function": name, "n": len(errors), **figures})
+        return found
 
 
 def fit_depths(
@@ -119,7 +115,7 @@ def fit_depths(
         mean_error_sd=("error_sd", "mean"),
         without_value=("value", lambda column: column.isna().sum()),
     )
-    report = {"intervals": intervals.to_dict("records"), "left_out_horizons": survey.left_out()}
+    report = {"intervals": intervals.to_dict("records"), "checks": survey.checks()}
     return {**fit, "version": version, "stored": stored, "settings": resolved, **report}
 
 

@@ -24,7 +24,7 @@ from sis.methods.summaries import QUANTILES
 
 INTEGRAL = "integral"
 _KNOTS = (5, 10, 15, 20, 25, 30, 40, 50, 60, 70, 80, 100, 120, 150, 200)
-_DRAWS_AT_ONCE = 65_536
+_DRAWS_AT_ONCE = 32_768
 
 
 @dataclass(frozen=True)
@@ -70,31 +70,31 @@ class TypeSpecificModel(Model):
         by_type, variants = self.types.probabilities(locations), self.functions.variants_
         probabilities = np.column_stack([by_type[:, variant.types].sum(axis=1) for variant in variants])
         terms = _terms(self.encoder, locations)
-        drawn = [self.functions.simulate(locations.xy, terms, variant) for variant in variants]
-        stock = self.quantity.unit == STOCK_UNIT
+        drawn, stock = self.functions.simulate(locations.xy, terms), self.quantity.unit == STOCK_UNIT
+        scale = STOCK_PER_CM if stock else 1
 
-        def integral(depth: float) -> Floats:
-            each = [stack_integral(variant.stack, own, depth) for variant, own in zip(variants, drawn, strict=True)]
-            return np.stack(each, axis=1) * (STOCK_PER_CM if stock else 1)
+        def integrals(depth: float) -> list[Floats]:
+            return [stack_integral(variant.stack, own, depth) for variant, own in zip(variants, drawn, strict=True)]
 
         intervals = [(part.top_cm or 0.0, part.bottom_cm or 0.0) for part in self.slices]
-        down_to = {depth: integral(depth) for depth in sorted({depth for ends in intervals for depth in ends})}
+        down_to = {depth: np.stack(integrals(depth), axis=1) for depth in {end for ends in intervals for end in ends}}
         layers: Predictions = {}
         for part, (top, bottom) in zip(self.slices, intervals, strict=True):
-            draws = (down_to[bottom] - down_to[top]) / (1 if stock else bottom - top)
+            draws = (down_to[bottom] - down_to[top]) * (scale if stock else 1 / (bottom - top))
             mixed = mix(probabilities, draws.mean(axis=2), draws.var(axis=2))
             quantiles = sampled_mixture_quantiles(probabilities, draws, list(QUANTILES.values()))
             found = {"mean": mixed.mean, "sd": np.sqrt(mixed.variance), **dict(zip(QUANTILES, quantiles, strict=True))}
             layers |= {Layer(part, name): cells for name, cells in (found | {TYPE_SHARE: mixed.type_share}).items()}
         if self.with_functions:
             for depth in sorted({*_KNOTS, *down_to} - {0}):
-                means = (down_to[depth] if depth in down_to else integral(depth)).mean(axis=2)
-                layers[Layer(Slice(0, depth), INTEGRAL)] = (probabilities * means).sum(axis=1)
+                means = np.column_stack([draws.mean(axis=1) for draws in integrals(depth)])
+                layers[Layer(Slice(0, depth), INTEGRAL)] = scale * (probabilities * means).sum(axis=1)
             for variant, own in zip(variants, drawn, strict=True):
                 for (horizon, name), draws in own.items():
                     mean = draws.mean(axis=1)
                     layers |= {Layer(Slice(variable=horizon), name, self.types.codes[k]): mean for k in variant.types}
-        return {layer: np.where(np.isnan(probabilities[:, 0]), np.nan, cells) for layer, cells in layers.items()}
+        unknown = 0 * probabilities[:, 0]
+        return {layer: cells + unknown for layer, cells in layers.items()}
 
 
 class TypeSpecificMethod(FittedMethod):

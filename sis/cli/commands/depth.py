@@ -64,11 +64,9 @@ def fit(
     )
     print()
     print_records(report["intervals"])
-    if report["left_out_horizons"]:
-        print(
-            f"\nHorizons left out in turn, and predicted from the rest of their profile{' (kg/m3)' if stock else ''}:\n"
-        )
-        print_records(report["left_out_horizons"])
+    if report["checks"]:
+        print(f"\nErrors in predicting each horizon that was hidden from the fit{' (kg/m3)' if stock else ''}:\n")
+        print_records(report["checks"])
 
 
 @depth.command()

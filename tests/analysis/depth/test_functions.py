@@ -7,7 +7,14 @@ from hypothesis import strategies as st
 from scipy.optimize import curve_fit
 
 from sis import ModelError
-from sis.analysis.depth import EqualAreaSpline, ExponentialDecay, Steps, choose_smoothing, left_out_errors
+from sis.analysis.depth import (
+    EqualAreaSpline,
+    ExponentialDecay,
+    Steps,
+    choose_smoothing,
+    left_out_errors,
+    splitting_errors,
+)
 from sis.analysis.depth.decay import decay_integral
 from sis.analysis.depth.density import MINERAL_DENSITY, PEAT_DENSITY
 from sis.analysis.depth.uncertainty import harmonising_variance, roughness
@@ -172,6 +179,14 @@ def test_whole_horizons_have_no_error_of_harmonising():
 def test_left_out_horizons_are_predicted_from_their_neighbours():
     errors = left_out_errors(one(Steps(), (0, 10, 10), (10, 20, 3), (20, 40, 2), (40, 50, 1)))
     assert errors == pytest.approx([np.nan, 3, 0, np.nan], nan_ok=True)
+
+
+def test_a_bulked_horizon_is_split_better_by_the_spline_than_by_steps():
+    errors = splitting_errors(one(Steps(), (0, 10, 10), (10, 20, 4), (20, 40, 1), (45, 50, 1)))
+    assert errors == pytest.approx([-3, -2, np.nan, np.nan, np.nan], nan_ok=True)
+    columns = random_walks(300, np.arange(0, 101, 10))[1]
+    spline, steps = (np.nanmean(splitting_errors(kind().fit(*columns)) ** 2) for kind in (EqualAreaSpline, Steps))
+    assert spline < 0.85 * steps
 
 
 def test_cross_validation_smooths_noisy_horizons_more():

@@ -59,8 +59,8 @@ def test_the_dutch_rules_give_the_published_model_horizons(root):
     ],
 )
 def test_stocks_from_the_published_means(stack, values, stocks):
-    parameters = dict(zip(parameters_of(stack), np.array(values), strict=True))
-    down_to = [stack_integral(stack, parameters, depth) / 100 for depth in (0, 30, 60, 90)]
+    parameters = dict(zip(parameters_of(stack), np.array(values)[:, None], strict=True))
+    down_to = [stack_integral(stack, parameters, depth)[0] / 100 for depth in (0, 30, 60, 90)]
     assert np.diff(down_to) == pytest.approx(stocks, abs=5e-4)
 
 

@@ -10,7 +10,7 @@ from tests.support.farm import GRID, survey
 def test_a_fit_is_stored_for_sql_with_its_lineage(farm, cli):
     report = json.loads(cli("depth fit clay --smoothing 0 --depths 0-20,0-5,100-200 --json").out)
     assert [row["profiles"] for row in report["intervals"]] == [80, 80, 0]
-    assert [row["function"] for row in report["left_out_horizons"]] == ["steps", "spline"]
+    assert [row["function"] for row in report["checks"]] == ["steps", "spline"] * 2
     both = farm.sql(
         """SELECT h.value, m.value AS measured, h.error_sd FROM soil.harmonised h
            JOIN soil.measurement m USING (profile_id, property, top_cm, bottom_cm) WHERE fit = 'clay'"""
