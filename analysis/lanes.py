@@ -24,27 +24,35 @@ F = TypeVar("F", bound=Callable[..., Any])
 WIDTH = 4
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
-_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 _SHARED_SOURCES = ("lanes.py", "variogram/packed.py", "kriging/small_systems.py", "neighbours.py")
 _DIGEST = hashlib.sha256(b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED_SOURCES)).hexdigest()
 
 
 def compiled(function: F) -> F:
-    """Compiled once per installation, and free of the GIL.
+    """Compiled once per installation, and free of the GIL."""
+    return _cached(function)
 
-    Numba watches only a function's own file, so the cache's name also carries a digest of the shared kernels.
-    """
+
+def kernel(function: F) -> F:
+    """As `compiled`, for one that makes no arrays: counting references to them would cost more than its work."""
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: F, **options: bool) -> F:
+    # Numba watches only a function's own file, so the cache's name also carries a digest of the shared kernels.
     function.__qualname__ += f"_{_DIGEST[:8]}"
-    return cast(F, njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy")(function))
-
-
-def inlined(function: F) -> F:
-    return cast(F, njit(forceinline=True, **_INTERNAL)(function))
+    return cast(F, njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy", **options)(function))
 
 
 def internal(function: F) -> F:
-    """For kernels only: it compiles sooner without an entry from Python."""
+    """A `kernel` that only compiled code calls."""
     return cast(F, njit(**_INTERNAL)(function))
+
+
+def inlined(function: F) -> F:
+    """An `internal` function that becomes part of each caller."""
+    return cast(F, njit(forceinline=True, **_INTERNAL)(function))
 
 
 def padded(count: int, multiple: int = WIDTH) -> int:
@@ -118,12 +126,18 @@ def _store(typing: Any, array: Any, position: Any, value: Any) -> Any:
     return (types.void(array, types.int64, _LANES), generate) if _holds_doubles(array) else None
 
 
-def _join(builder: Any, *numbers: Any) -> Any:
-    joined = numbers[0]
-    for lane, number in enumerate(numbers):
-        index = ir.IntType(32)(lane)
-        joined = builder.insert_element(joined, builder.extract_element(number, index), index)
-    return joined
+def _stack_array(typing: Any, size: Any) -> Any:
+    """Room for a constant number of doubles, until the calling function returns."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        room = cgutils.alloca_once(builder, ir.ArrayType(_DOUBLES, size.literal_value // WIDTH))
+        array = context.make_array(signature.return_type)(context, builder)
+        length, step = (context.get_constant(types.intp, number) for number in (size.literal_value, 8))
+        data = builder.bitcast(room, array.data.type)
+        context.populate_array(array, data=data, shape=[length], strides=[step], itemsize=step, meminfo=None)
+        return array._getvalue()
+
+    return (types.float64[::1](size), generate) if isinstance(size, types.IntegerLiteral) else None
 
 
 def _lane(typing: Any, value: Any, index: Any) -> Any:
@@ -138,7 +152,7 @@ load: Any = intrinsic(_load)
 load_one: Any = intrinsic(_load_one)
 store: Any = intrinsic(_store)
 lane: Any = intrinsic(_lane)
-join = _operation(WIDTH, _join)
+stack_array: Any = intrinsic(prefer_literal=True)(_stack_array)
 spread = _operation(1, lambda builder, a: a)
 sqrt = _operation(1, lambda builder, a: _call(builder, "sqrt", a))
 absolute = _operation(1, lambda builder, a: _call(builder, "fabs", a))
@@ -163,7 +177,7 @@ _define((operator.sub, operator.isub), "fsub")
 _define((operator.mul, operator.imul), "fmul")
 _define((operator.truediv,), "fdiv")
 
-_EXP_SERIES = tuple(1 / factorial(power) for power in range(13, -1, -1))
+_EXP_SERIES = tuple(1 / factorial(power) for power in range(14))
 _LOG_SERIES = tuple(2 / power for power in range(21, 0, -2))
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _TWO_52 = 2.0**52
@@ -182,10 +196,14 @@ def exp(x: Any) -> Any:
     shifted = add_product(1.5 * _TWO_52 + 1023, x, 1 / np.log(2.0))
     whole = shifted - (1.5 * _TWO_52 + 1023)
     rest = less_product(less_product(x, whole, _LN2_HIGH), whole, _LN2_LOW)
-    series = spread(0.0)
-    for coefficient in _EXP_SERIES:
-        series = add_product(coefficient, series, rest)
-    return series * _into_exponent(shifted)
+    # Estrin's scheme: short chains that the processor runs side by side.
+    c, second = _EXP_SERIES, rest * rest
+    fourth = second * second
+    low = add_product(add_product(c[2], c[3], rest), add_product(c[4], c[5], rest), second)
+    middle = add_product(add_product(c[6], c[7], rest), add_product(c[8], c[9], rest), second)
+    high = add_product(add_product(c[10], c[11], rest), add_product(c[12], c[13], rest), second)
+    tail = add_product(low, add_product(middle, high, fourth), fourth)
+    return (1.0 + add_product(rest, tail, second)) * _into_exponent(shifted)
 
 
 @inlined
@@ -200,7 +218,7 @@ def log(x: Any) -> Any:
     return add_product(series * ratio, biased - (_TWO_52 + 1023), np.log(2.0))
 
 
-@internal
+@compiled
 def aligned_zeros(size: int) -> Any:
     """Starts on a cache line, so that no vector straddles two."""
     room = np.zeros(size + 8)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats, Integers, plain
-from .lanes import WIDTH, compiled, if_less, inlined, lane, load, spread, store, total
+from .lanes import WIDTH, compiled, if_less, inlined, kernel, lane, load, spread, store, total
 
 Neighbours = NDArray[np.int32]
 """A row of rising point numbers per target, filled up with -1."""
@@ -72,7 +72,7 @@ def _curve_keys(points: Floats) -> Integers:
     return keys
 
 
-@compiled
+@kernel
 def _grow(tree: Tree) -> None:
     points, numbers, spans, boxes, earliest = tree
     spans[1, 1] = len(points)
@@ -112,7 +112,7 @@ def _partition(points: Floats, numbers: Integers, axis: int, left: int, right: i
         left, right = (i if j < middle else left), (j if middle < i else right)
 
 
-@compiled
+@kernel
 def closest_points(
     tree: Tree, target: Floats, limit: float, first_barred: int, end_barred: int, squares: Floats, rows: Integers
 ) -> int:

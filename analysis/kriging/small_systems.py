@@ -7,10 +7,10 @@ system up with rows of the identity matrix, which changes no digit of its answer
 from typing import Any
 
 from ..arrays import Floats
-from ..lanes import WIDTH, add_product, compiled, inlined, less_product, load, spread, sqrt, store
+from ..lanes import WIDTH, add_product, inlined, kernel, less_product, load, spread, sqrt, store
 
 
-@compiled
+@kernel
 def factorise(matrix: Floats, size: int, rows: int) -> None:
     """Replaces the lower triangle by L, with the reciprocals of its diagonal, and each row b after it by L^-1 b.
 
@@ -77,7 +77,7 @@ def _factorise_corner(matrix: Floats, at: int, step: int) -> None:
                 store(matrix, place, less_product(load(matrix, place), entry, load(matrix, at + k * step + j * WIDTH)))
 
 
-@compiled
+@kernel
 def back_substitute(matrix: Floats, size: int, row: int) -> None:
     """Replaces a row b after the factor by L'^-1 b."""
     step = size * WIDTH

@@ -210,9 +210,9 @@ class Matern(Structure):
             raise ModelError(f"{self} needs a smoothness above 0 and up to 20.")
 
     def function(self) -> tuple[int, float, Floats]:
-        closed = {0.5: packed.EXPONENTIAL, 1.5: packed.MATERN_3_2, 2.5: packed.MATERN_5_2}
+        closed = {0.5: (packed.EXPONENTIAL, 0.0), 1.5: (packed.HALF_MATERN, 0.0), 2.5: (packed.HALF_MATERN, 1 / 3)}
         if self.smoothness in closed:
-            return closed[self.smoothness], 0.0, packed.NO_SERIES
+            return *closed[self.smoothness], packed.NO_SERIES
         return packed.TABULATED, 1.0, _matern_series(self.smoothness)
 
 

@@ -15,17 +15,18 @@ from ..lanes import (
     if_less,
     inlined,
     internal,
-    join,
-    lane,
+    kernel,
     load,
     load_one,
     log,
     spread,
     sqrt,
+    stack_array,
     store,
 )
 
-CONSTANT, NUGGET, EXPONENTIAL, SPHERICAL, GAUSSIAN, CIRCULAR, MATERN_3_2, MATERN_5_2, POWER, TABULATED = range(10)
+CONSTANT, NUGGET, SPHERICAL, EXPONENTIAL, GAUSSIAN, HALF_MATERN, POWER, CIRCULAR, TABULATED = range(9)
+_RUN = 128
 _LOWEST_OCTAVE, _OCTAVES, _PIECES, _TERMS = -40, 70, 4, 12
 NO_SERIES = np.zeros((0, _TERMS))
 
@@ -67,33 +68,43 @@ def _circular(u: float) -> float:
     return float(2 / np.pi * (np.arccos(u) - u * np.sqrt(1 - u * u))) if u < 1 else 0.0
 
 
-@inlined
-def _correlation(kind: int, shape: float, series: Floats, start: int, squared: Any) -> Any:
+@internal
+def _correlate(kind: int, shape: float, series: Floats, start: int, work: Floats, count: int) -> None:
+    """Turns squared distances into correlations. Each kind has a short loop of its own, which pipelines well."""
     if kind == NUGGET:
-        return if_less(0.0, squared, 0.0, 1.0)
-    if kind == CONSTANT:
-        return spread(1.0)
-    if kind == GAUSSIAN:
-        return exp(0.0 - squared)
-    u = sqrt(squared)
-    if kind == EXPONENTIAL:
-        return exp(0.0 - u)
-    if kind == SPHERICAL:
-        return if_less(u, 1.0, 1.0 - u * (1.5 - 0.5 * squared), 0.0)
-    if kind == MATERN_3_2 or kind == MATERN_5_2:  # noqa: SIM109
-        return (1.0 + u + squared * (1 / 3 if kind == MATERN_5_2 else 0.0)) * exp(0.0 - u)
-    if kind == POWER:
-        return 0.0 - (u if shape == 1 else if_less(0.0, u, exp(shape * log(u)), 0.0))
-    a, b, c, d = lane(u, 0), lane(u, 1), lane(u, 2), lane(u, 3)
-    if kind == CIRCULAR:
-        return join(_circular(a), _circular(b), _circular(c), _circular(d))
-    found = join(
-        _look_up(series, start, a), _look_up(series, start, b), _look_up(series, start, c), _look_up(series, start, d)
-    )
-    return if_less(0.0, u, found, shape)
+        for at in range(0, count, WIDTH):
+            store(work, at, if_less(0.0, load(work, at), 0.0, 1.0))
+    elif kind == CONSTANT:
+        for at in range(0, count, WIDTH):
+            store(work, at, spread(1.0))
+    elif kind == SPHERICAL:
+        for at in range(0, count, WIDTH):
+            squared = load(work, at)
+            store(work, at, if_less(squared, 1.0, 1.0 - sqrt(squared) * (1.5 - 0.5 * squared), 0.0))
+    else:
+        if kind != GAUSSIAN:
+            for at in range(0, count, WIDTH):
+                store(work, at, sqrt(load(work, at)))
+        if kind <= GAUSSIAN:
+            for at in range(0, count, WIDTH):
+                store(work, at, exp(0.0 - load(work, at)))
+        elif kind == HALF_MATERN:
+            for at in range(0, count, WIDTH):
+                u = load(work, at)
+                store(work, at, (1.0 + u + u * u * shape) * exp(0.0 - u))
+        elif kind == POWER:
+            for at in range(0, count, WIDTH):
+                u = load(work, at)
+                store(work, at, 0.0 - (u if shape == 1 else if_less(0.0, u, exp(shape * log(u)), 0.0)))
+        else:
+            for i in range(count):
+                if kind == CIRCULAR:
+                    work[i] = _circular(work[i])
+                else:
+                    work[i] = _look_up(series, start, work[i]) if work[i] > 0 else shape
 
 
-@compiled
+@kernel
 def covariance_row(
     model: Packed, point: Floats, variable: int, places: Floats, variables: Integers, count: int, out: Floats
 ) -> None:
@@ -103,37 +114,47 @@ def covariance_row(
     """
     kinds, maps, shapes, sills, series = model
     axes, stride = places.shape
-    for at in range(0, count, WIDTH):
-        squared = spread(0.0)
-        for axis in range(axes):
-            lag = load(places, axis * stride + at) - load_one(point, axis)
-            squared = add_product(squared, lag, lag)
-        covariance, factor = spread(0.0), spread(1.0)
+    squares, work, factors = stack_array(_RUN), stack_array(_RUN), stack_array(_RUN)
+    for first in range(0, count, _RUN):
+        run = min(_RUN, count - first)
+        for at in range(0, run, WIDTH):
+            lag = load(places, first + at) - point[0]
+            store(squares, at, lag * lag)
+            store(out, first + at, spread(0.0))
+        for axis in range(1, axes):
+            own = spread(point[axis])
+            for at in range(0, run, WIDTH):
+                lag = load(places, axis * stride + first + at) - own
+                store(squares, at, add_product(load(squares, at), lag, lag))
         for row in range(len(shapes)):
             if kinds[row, 2]:
-                scaled = squared * (maps[row, 0, 0] * maps[row, 0, 0])
+                scale = spread(maps[row, 0, 0] * maps[row, 0, 0])
+                for at in range(0, run, WIDTH):
+                    store(work, at, load(squares, at) * scale)
             else:
-                scaled = spread(0.0)
-                for turned in range(axes):
-                    along = spread(0.0)
-                    for axis in range(axes):
-                        lag = load(places, axis * stride + at) - load_one(point, axis)
-                        along = add_product(along, lag, maps[row, turned, axis])
-                    scaled = add_product(scaled, along, along)
-            factor = factor * _correlation(kinds[row, 0], shapes[row], series, kinds[row, 3], scaled)
+                for at in range(0, run, WIDTH):
+                    scaled = spread(0.0)
+                    for turned in range(axes):
+                        along = spread(0.0)
+                        for axis in range(axes):
+                            lag = load(places, axis * stride + first + at) - load_one(point, axis)
+                            along = add_product(along, lag, load_one(maps, (row * axes + turned) * axes + axis))
+                        scaled = add_product(scaled, along, along)
+                    store(work, at, scaled)
+            _correlate(kinds[row, 0], shapes[row], series, kinds[row, 3], work, run)
+            if row and kinds[row - 1, 1]:
+                for at in range(0, run, WIDTH):
+                    store(work, at, load(work, at) * load(factors, at))
             if kinds[row, 1]:
-                continue
-            if sills.shape[1] == 1:
+                for at in range(0, run, WIDTH):
+                    store(factors, at, load(work, at))
+            elif sills.shape[1] == 1:
                 sill = spread(sills[row, 0, 0])
+                for at in range(0, run, WIDTH):
+                    store(out, first + at, add_product(load(out, first + at), load(work, at), sill))
             else:
-                sill = join(
-                    sills[row, variable, variables[at]],
-                    sills[row, variable, variables[at + 1]],
-                    sills[row, variable, variables[at + 2]],
-                    sills[row, variable, variables[at + 3]],
-                )
-            covariance, factor = add_product(covariance, factor, sill), spread(1.0)
-        store(out, at, covariance)
+                for i in range(run):
+                    out[first + i] += work[i] * sills[row, variable, variables[first + i]]
 
 
 @compiled
