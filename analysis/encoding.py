@@ -1,6 +1,6 @@
 """Turning numeric and class covariates into the columns of a regression."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Self
 
 import numpy as np
@@ -29,19 +29,9 @@ class CovariateEncoder:
             levels, counts = np.unique(values, return_counts=True)
             self.levels_[name] = levels[(counts >= self.fewest) | (levels == levels[counts.argmax()])]
             candidates += [(name, float(level)) for level in self.levels_[name] if level != levels[counts.argmax()]]
-        self.terms_: list[tuple[str, float | None]] = []
-        self.dropped_: list[str] = []
-        basis: list[Floats] = []
-        for term in candidates:
-            column = _column(covariates, term)
-            rest = column - column.mean()
-            for axis in basis:
-                rest = rest - axis * (axis @ rest)
-            if np.linalg.norm(rest) > 1e-6 * np.linalg.norm(column - column.mean()) + 1e-12 * np.linalg.norm(column):
-                basis.append(rest / np.linalg.norm(rest))
-                self.terms_.append(term)
-            else:
-                self.dropped_.append(self._name(term))
+        useful = independent_columns(_column(covariates, term) for term in candidates)
+        self.terms_ = [term for term, kept in zip(candidates, useful, strict=True) if kept]
+        self.dropped_ = [self._name(term) for term, kept in zip(candidates, useful, strict=True) if not kept]
         return self
 
     @property
@@ -59,6 +49,20 @@ class CovariateEncoder:
     def _name(self, term: tuple[str, float | None]) -> str:
         name, level = term
         return name if level is None else f"{name}={self.classes[name].get(int(level), int(level))}"
+
+
+def independent_columns(columns: Iterable[Floats]) -> list[bool]:
+    """For each column, whether it adds anything to a constant and the earlier columns."""
+    basis: list[Floats] = []
+    useful = []
+    for column in columns:
+        rest = centred = column - column.mean()
+        for axis in basis:
+            rest = rest - axis * (axis @ rest)
+        useful.append(bool(np.linalg.norm(rest) > 1e-6 * np.linalg.norm(centred) + 1e-12 * np.linalg.norm(column)))
+        if useful[-1]:
+            basis.append(rest / np.linalg.norm(rest))
+    return useful
 
 
 def _column(covariates: Mapping[str, Floats], term: tuple[str, float | None]) -> Floats:

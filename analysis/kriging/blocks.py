@@ -12,12 +12,18 @@ from ..arrays import as_points, as_shares
 
 @dataclass(frozen=True, init=False, eq=False)
 class Block:
-    """A mean over `offsets` from each target, with `weights` that are equal by default."""
+    """A mean over `offsets` from each target, with `weights` that are equal by default.
+
+    The offsets stand for an area, over which the nugget averages out. If `finite`, they are all there is, and
+    each keeps its nugget.
+    """
 
     offsets: np.ndarray
     weights: np.ndarray
+    finite: bool
 
-    def __init__(self, offsets: ArrayLike, weights: ArrayLike | None = None) -> None:
+    def __init__(self, offsets: ArrayLike, weights: ArrayLike | None = None, finite: bool = False) -> None:
+        object.__setattr__(self, "finite", finite)
         object.__setattr__(self, "offsets", np.array(as_points(offsets, "offsets")))
         object.__setattr__(self, "weights", as_shares(weights, len(self.offsets)))
 

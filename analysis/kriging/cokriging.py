@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sis.errors import ModelError
 
 from ..arrays import Floats, as_points, as_values
-from ..variogram.coregionalisation import Coregionalisation, Covariates, as_table, designs_of
+from ..variogram.coregionalisation import Coregionalisation, Covariates, as_table, designs_of, errors_like
 from .blocks import Block
 from .engine import Prediction, merge_observations, search_scales
 from .search import Neighbourhood
@@ -60,10 +60,7 @@ class CoKriging:
         table = as_table(values, len(points), count)
         if self.means is not None and covariates is not None:
             raise ModelError("Give known means or covariates, not both.")
-        errors = np.asarray(0.0 if error_variance is None else error_variance, dtype=np.float64)
-        if errors.shape not in ((), (count,), table.shape):
-            raise ModelError(f"error_variance must have the shape of values, {table.shape}, not {errors.shape}.")
-        errors, self._measured = np.broadcast_to(errors, table.shape), np.isfinite(table)
+        errors, self._measured = errors_like(table, error_variance), np.isfinite(table)
         designs = designs_of(covariates, len(points), count)
         self._merged = [
             merge_observations(points[rows], table[rows, variable], designs[variable][rows, 1:], errors[rows, variable])

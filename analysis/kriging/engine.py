@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from sis.errors import ModelError
 
-from ..arrays import Floats, Integers, as_error_variance, as_points, as_values, design_matrix
+from ..arrays import Booleans, Floats, Integers, as_error_variance, as_points, as_values, design_matrix
 from ..variogram.models import Nugget, Part, Variogram
 from . import joint
 from .blocks import Block
@@ -100,12 +100,12 @@ class Kriging:
         covariates: ArrayLike | None = None,
         error_variance: ArrayLike | None = None,
     ) -> Self:
-        if self.mean is not None and covariates is not None:
-            raise ModelError("Give a known mean or covariates, not both.")
         return self._fit_merged(merge_observations(xy, z, covariates, error_variance))
 
     def _fit_merged(self, merged: Merged, estimate: Trend | None = None) -> Self:
         """`estimate` is the trend that an earlier fit found for these data."""
+        if self.mean is not None and merged.design.shape[1] > 1:
+            raise ModelError("Give a known mean or covariates, not both.")
         self._merged = merged
         self.groups_, self.xy_, self.z_ = merged.groups, merged.points, merged.values
         self.error_variance_ = merged.error_variance
@@ -163,7 +163,7 @@ class Kriging:
         The nugget averages out. With `finite`, the points are the whole population, and keep their share of it.
         """
         places, design = self._targets(points, covariates)
-        return ArealMean(*joint.mean_over(self._system, Block(places, weights), design, finite))
+        return ArealMean(*joint.mean_over(self._system, Block(places, weights, finite), design))
 
     def weights(self, targets: ArrayLike, covariates: ArrayLike | None = None) -> csr_array:
         """A row per target, a column per row of `xy_`. They weigh the residuals from a known or global trend."""
@@ -196,6 +196,13 @@ class Kriging:
         nowhere = system.support(None)[0]._replace(shares=np.zeros(0), variables=np.zeros(terms, np.int64))
         units = np.broadcast_to(np.eye(terms), (len(points), terms, terms))
         return system.unscaled(system.predict(points, units, nowhere, np.zeros((terms, terms)))[0])
+
+    def borrows_trend(self, targets: ArrayLike, covariates: ArrayLike | None = None) -> Booleans:
+        """The targets that have no neighbours, or whose neighbours cannot estimate a local trend."""
+        (points, design), system = self._targets(targets, covariates), self._system
+        if not system.search or (self.radius is None and len(system.local_terms) < 2):
+            return np.zeros(len(points), dtype=bool)
+        return joint.borrows_trend(system, points, design)
 
     def _targets(self, targets: ArrayLike, covariates: ArrayLike | None) -> tuple[Floats, Floats]:
         if not hasattr(self, "_system"):

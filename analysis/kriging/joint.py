@@ -5,11 +5,14 @@ from scipy.sparse import csr_array, vstack
 
 from sis.errors import ModelError
 
-from ..arrays import Floats
+from ..arrays import Booleans, Floats
+from ..neighbours import patch_order
 from ..threads import batches, run_parallel, serial_blas
 from ..variogram.packed import covariance_matrix
 from .blocks import Block
+from .local import weighted_sums
 from .system import System, summed_covariances
+from .whitening import in_lanes
 
 Targets = tuple[Floats, Floats]
 """Points, and their design as from `System.target_design`."""
@@ -62,9 +65,9 @@ def error_covariance(system: System, first: Targets, second: Targets) -> Floats:
     return covariance
 
 
-def mean_over(system: System, area: Block, design: Floats, finite: bool) -> tuple[float, float]:
+def mean_over(system: System, area: Block, design: Floats) -> tuple[float, float]:
     """The mean of the predictions at the area's points, and the exact variance of its error."""
-    support, prior = system.support(area, finite)
+    support, prior = system.support(area)
     with serial_blas():
         mean_design = area.weights @ design[:, 0]
         if not system.search:
@@ -81,6 +84,23 @@ def mean_over(system: System, area: Block, design: Floats, finite: bool) -> tupl
         return float(system.trend_at(mean_design) + weights @ system.residuals[used]), float(
             system.checked(variance)[0]
         )
+
+
+def borrows_trend(system: System, targets: Floats, design: Floats) -> Booleans:
+    borrows, order, support = np.empty(len(targets), dtype=bool), patch_order(targets), system.support(None)[0]
+    terms = in_lanes(system.design)
+
+    def work(part: slice) -> None:
+        rows = order[part]
+        if len(system.local_terms) < 2:
+            borrows[rows] = system.neighbours(targets[rows])[:, 0] < 0
+            return
+        near, weights, _ = system.residual_weights(targets[rows], design[rows], support)
+        gap = design[rows] - weighted_sums(weights, near, terms)[:, :, : design.shape[2]]
+        borrows[rows] = np.abs(gap).max(axis=(1, 2)) > 1e-5
+
+    run_parallel(work, batches(len(targets), system.batch_size))
+    return borrows
 
 
 def _whitened(system: System, targets: Floats) -> tuple[Floats, Floats]:

@@ -1,24 +1,25 @@
 """Regression-kriging: a trend by generalised least squares, and a variogram fitted to its residuals."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Literal, Self
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sis.errors import ModelError
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..lanes import ordered_product
 from ..variogram import likelihood  # As a module, because it imports this package in turn.
 from ..variogram.empirical import EmpiricalVariogram, empirical_variogram, fitting_edges, residuals
 from ..variogram.fitting import DEFAULT_MODELS, VariogramFit, fit_variogram
-from ..variogram.models import Nested, Nugget, Variogram
+from ..variogram.models import Nested, Nugget, Variogram, variogram_from
 from ..variogram.parameters import Candidate
 from .blocks import Block
 from .engine import Kriging, Prediction, merge_observations
 from .replicates import Merged
+from .whitening import Trend
 
 Fitting = Literal["wls", "ml", "reml"]
 VARIOGRAM_POINTS = 20_000
@@ -32,7 +33,8 @@ class RegressionKriging:
 
     By "wls": ordinary least squares, a variogram of the residuals, generalised least squares, and the last two
     again until the trend settles. That variogram pairs up to 20,000 points, and the mean error variance is taken
-    off its nugget. By "ml" or "reml", trend and variogram come from one likelihood.
+    off its nugget. By "ml" or "reml", trend and variogram come from one likelihood. The other settings are
+    those of `Kriging`.
     """
 
     def __init__(
@@ -45,6 +47,8 @@ class RegressionKriging:
         anisotropy: bool = False,
         radius: float | None = None,
         trend: Literal["global", "local"] = "global",
+        search: Sequence[float] | None = None,
+        mean: float | None = None,
     ) -> None:
         if fitting not in ("wls", "ml", "reml"):
             raise ModelError(f'fitting is "wls", "ml" or "reml", not {fitting!r}.')
@@ -55,6 +59,8 @@ class RegressionKriging:
         self.anisotropy = anisotropy
         self.radius = radius
         self.trend = trend
+        self.search = search
+        self.mean = mean
 
     def fit(
         self,
@@ -79,6 +85,34 @@ class RegressionKriging:
             self.empirical_ = self._empirical(merged, self._residuals(merged))
         return self
 
+    def describe(self) -> dict[str, Any]:
+        """What was fitted, as JSON data."""
+        kriging = self.kriging_
+        return {
+            "variogram": kriging.model.describe(),
+            "nugget_floor": kriging.nugget_floor_,
+            "empirical_variogram": asdict(self.empirical_) if self.empirical_ else None,
+            "standardised_trend": kriging._system.trend.describe(),
+        }
+
+    def restore(
+        self,
+        description: Mapping[str, Any],
+        xy: ArrayLike,
+        z: ArrayLike,
+        covariates: ArrayLike | None = None,
+        error_variance: ArrayLike | None = None,
+    ) -> Self:
+        """As `fit` left it for these data, from `describe`, without estimating anything."""
+        merged = merge_observations(xy, z, covariates, error_variance)
+        trend, stored = Trend.from_description(description["standardised_trend"]), description["empirical_variogram"]
+        self.kriging_ = self._kriging(variogram_from(description["variogram"]), merged, trend)
+        self.variogram_fit_, self.rounds_ = None, 0
+        self.empirical_ = stored and EmpiricalVariogram(
+            **{key: np.array(value) if isinstance(value, list) else value for key, value in stored.items()}  # type: ignore[arg-type]
+        )
+        return self
+
     def predict(
         self, targets: ArrayLike, covariates: ArrayLike | None = None, block: Block | None = None
     ) -> Prediction:
@@ -88,8 +122,9 @@ class RegressionKriging:
         """With the variogram that was fitted to all points."""
         return self.kriging_.leave_one_out()
 
-    def _kriging(self, model: Variogram, merged: Merged) -> Kriging:
-        return Kriging(model, self.neighbours, radius=self.radius, trend=self.trend)._fit_merged(merged)
+    def _kriging(self, model: Variogram, merged: Merged, estimate: Trend | None = None) -> Kriging:
+        kriging = Kriging(model, self.neighbours, self.mean, radius=self.radius, trend=self.trend, search=self.search)
+        return kriging._fit_merged(merged, estimate)
 
     def _residuals(self, merged: Merged) -> Floats:
         if merged.design.shape[1] == 1:
@@ -98,7 +133,7 @@ class RegressionKriging:
         return np.asarray(rest - rest.mean())
 
     def _empirical(self, merged: Merged, values: Floats) -> EmpiricalVariogram:
-        rows = np.random.default_rng(0).permutation(len(values))[:VARIOGRAM_POINTS]
+        rows = _paired_rows(merged)
         points, directions = merged.points[rows], (0, 30, 60, 90, 120, 150) if self.anisotropy else None
         return empirical_variogram(points, values[rows], bins=fitting_edges(points), directions=directions)
 
@@ -109,14 +144,23 @@ class RegressionKriging:
             self.rounds_ += 1
             self.empirical_ = self._empirical(merged, rest)
             fit = fit_variogram(self.empirical_, self.models, anisotropy=self.anisotropy)
-            self.variogram_fit_ = replace(fit, model=without_error(fit.model, merged.error_variance))
+            self.variogram_fit_ = replace(
+                fit, model=_without_error(fit.model, merged.error_variance[_paired_rows(merged)])
+            )
             self.kriging_ = self._kriging(self.variogram_fit_.model, merged)
             before, rest = rest, self._residuals(merged)
             if (rest - before).std() < _SETTLED * rest.std():
                 break
 
 
-def without_error(model: Variogram, error_variance: Floats) -> Variogram:
+def _paired_rows(merged: Merged) -> Integers:
+    """Values whose error outweighs all other variation would drown the sample variogram."""
+    errors = merged.error_variance
+    usable = np.flatnonzero(errors <= max(merged.values.var(), np.median(errors)))
+    return np.random.default_rng(0).permutation(usable)[:VARIOGRAM_POINTS]
+
+
+def _without_error(model: Variogram, error_variance: Floats) -> Variogram:
     """A sample variogram shows measurement error as nugget, where kriging must not count it a second time."""
     if not error_variance.any() or not model.nugget:
         return model

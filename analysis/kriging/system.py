@@ -208,15 +208,15 @@ class System:
             full[:, variable, self._columns(variable)] = self._standard(own, variable)
         return full
 
-    def support(self, block: Block | None, finite: bool = False) -> tuple[Support, Floats]:
-        """What is predicted, and its covariance before any data. The nugget stays only if `finite`."""
+    def support(self, block: Block | None) -> tuple[Support, Floats]:
+        """What is predicted, and its covariance before any data."""
         variables = np.arange(len(self.scales))
         if block is None:
             return point_support(self.data.model, variables), point_covariance(self.data.model)
         if block.offsets.shape[1] != self.points.shape[1]:
             raise ModelError(f"The block has {block.offsets.shape[1]} axes, and the points {self.points.shape[1]}.")
         offsets, shares = block.offsets, block.weights
-        model = self._packed(None if finite else np.ptp(offsets, axis=0))
+        model = self._packed(None if block.finite else np.ptp(offsets, axis=0))
         prior = np.empty((len(variables), len(variables)))
         for first, second in np.ndindex(prior.shape):
             sums = summed_covariances(model, offsets, offsets, shares, first, second)

@@ -16,7 +16,7 @@ from .fitting import DEFAULT_MODELS, Lags, least_akaike, search_shape
 from .models import Nested, Part, Variogram, part_from
 from .parameters import Candidate, Shape, shapes_of
 
-Covariates = ArrayLike | list[ArrayLike | None] | None
+Covariates = ArrayLike | Sequence[ArrayLike | None] | None
 _FEWEST_SHARED = 10
 _MOST_POINTS = 20_000
 
@@ -88,24 +88,37 @@ def as_table(values: ArrayLike, count: int, variables: int | None = None) -> Flo
     return table
 
 
+def errors_like(table: Floats, error_variance: ArrayLike | None) -> Floats:
+    errors = np.asarray(0.0 if error_variance is None else error_variance, dtype=np.float64)
+    if errors.shape not in ((), table.shape[1:], table.shape):
+        raise ModelError(f"error_variance must have the shape of values, {table.shape}, not {errors.shape}.")
+    return np.broadcast_to(errors, table.shape)
+
+
 def designs_of(covariates: Covariates, count: int, variables: int) -> list[Floats]:
     if not isinstance(covariates, list):
-        return [design_matrix(covariates, count)] * variables
+        return [design_matrix(None if covariates is None else np.asarray(covariates), count)] * variables
     if len(covariates) != variables:
         raise ModelError(f"A list of covariates needs an array or None for each of the {variables} variables.")
     return [design_matrix(own, count) for own in covariates]
 
 
 def fit_coregionalisation(
-    xy: ArrayLike, values: ArrayLike, covariates: Covariates = None, models: Sequence[Candidate] = DEFAULT_MODELS
+    xy: ArrayLike,
+    values: ArrayLike,
+    covariates: Covariates = None,
+    models: Sequence[Candidate] = DEFAULT_MODELS,
+    *,
+    error_variance: ArrayLike | None = None,
 ) -> CoregionalisationFit:
     """A valid model for the direct and cross-variograms of the least-squares residuals.
 
-    `values` and `covariates` are as in `CoKriging.fit`. The variables are standardised, the ranges searched as in
-    `fit_variogram`, and the matrices found by the algorithm of Goulard and Voltz (1992).
+    The data are as in `CoKriging.fit`. The variables are standardised, the mean error variances taken off, the
+    ranges searched as in `fit_variogram`, and the matrices found by the algorithm of Goulard and Voltz (1992).
     """
     points = as_points(xy)
     table = as_table(values, len(points)).copy()
+    noise = np.nanmean(np.where(np.isnan(table), np.nan, errors_like(table, error_variance)), axis=0)
     order = np.lexsort((*table.T, *points.T[::-1]))
     points, table, count = points[order], table[order], table.shape[1]
     magnitudes = np.nanmax(np.abs(table), axis=0)
@@ -116,6 +129,7 @@ def fit_coregionalisation(
     for variable in np.flatnonzero(scales <= 1e-12 * magnitudes):
         raise ModelError(f"The values of variable {variable + 1} are too few or too uniform to fit a variogram.")
     lags, gamma = _sample_variograms(points, table / scales)
+    gamma -= np.diag(np.minimum(noise / scales**2, np.diagonal(gamma, axis1=1, axis2=2).min(axis=0)))
     wanted = gamma * lags.root_weights[:, None, None]
     shapes = shapes_of(models, lags.shortest, lags.longest, anisotropy=False)
     fits = [_fit(shape, lags, wanted, np.outer(scales, scales)) for shape in shapes]

@@ -80,13 +80,15 @@ def likeliest_variogram(
     shortest = float(np.quantile(np.linalg.norm(places[probes] - places[nearest], axis=1), 0.1))
     shapes = shapes_of(models, shortest, float(np.linalg.norm(np.ptp(places, axis=0))) / 2, anisotropy, fixed)
     with serial_blas():
-        likelihood = _Likelihood(merged, places, restricted)
+        likelihood = Likelihood(merged, places, restricted)
         fits = [likelihood.maximise(shape) for shape in shapes]
     penalties = [2 * (len(shape.start) + len(shape.parts)) for shape in shapes]
     return fits[int(np.argmin(np.add([fit.misfit for fit in fits], penalties)))]
 
 
-class _Likelihood:
+class Likelihood:
+    """`places` are the points as the search for neighbours sees them."""
+
     def __init__(self, merged: Merged, places: Floats, restricted: bool) -> None:
         self.merged, self.restricted = merged, restricted
         self.vecchia = Vecchia(places, MOST_DENSITIES) if len(places) > MOST_EXACT_LOCATIONS else None

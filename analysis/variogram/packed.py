@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from math import frexp
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 

@@ -1,114 +1,158 @@
-"""Ordinary kriging and regression-kriging."""
+"""Simple, ordinary and regression-kriging."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+import numpy as np
+from pydantic import PositiveFloat, model_validator
 
-from sis.analysis.arrays import Booleans, design_matrix
-from sis.analysis.encoding import CovariateEncoder
-from sis.analysis.kriging import RegressionKriging
-from sis.analysis.transforms import Transform, choose_transform, fit_transform, transform_from
-from sis.analysis.variogram.models import STRUCTURES, Nugget, Variogram, variogram_from
-from sis.methods.base import Model, Predictions, SliceMethod
-from sis.methods.data import Context, Locations, Needs, Sample
+from sis.analysis.arrays import Booleans, Floats
+from sis.analysis.kriging import Block, Kriging, RegressionKriging
+from sis.analysis.kriging.terms import TrendTerms
+from sis.analysis.transforms import Transform
+from sis.errors import ModelError
+from sis.methods.base import Model, Predictions
+from sis.methods.data import Context, Locations, Sample
 from sis.methods.layers import Slice
-from sis.methods.summaries import summarise
-from sis.settings import Section
+from sis.methods.surfaces import Fitted, Scale, SurfaceMethod, TrendSettings, cell_block
+from sis.methods.variograms import (
+    FITTING,
+    GivenVariogram,
+    Neighbours,
+    VariogramSettings,
+    given_variogram,
+    neighbour_count,
+)
 
-_MOST_GLOBAL_POINTS = 1000
-_DEFAULT_NEIGHBOURS = 32
+__all__ = ["GivenVariogram", "KrigingModel", "KrigingSettings"]
 
-
-class GivenVariogram(Section):
-    model: Literal["exponential", "spherical"]
-    nugget: NonNegativeFloat = 0
-    partial_sill: NonNegativeFloat
-    range: PositiveFloat
-
-    def build(self) -> Variogram:
-        return Nugget(self.nugget) + STRUCTURES[self.model](self.partial_sill, self.range)
+BORROWED_TREND = "no neighbours, or a class that they lack, so the trend of all profiles is used"
+_LISTED_REPLICATES = 100
 
 
 @dataclass(frozen=True)
 class KrigingModel(Model):
-    slice: Slice
-    covariates: list[str]
-    encoder: CovariateEncoder
-    transform: Transform
+    scale: Scale
     estimator: RegressionKriging
-    limits: tuple[float, float]
-    choices: dict[str, str]
+    block: Block | None = None
+
+    @property
+    def kriging(self) -> Kriging:
+        return self.estimator.kriging_
+
+    @property
+    def slice(self) -> Slice:
+        return self.scale.slice
+
+    @property
+    def covariates(self) -> list[str]:
+        return self.scale.covariates
+
+    @property
+    def encoder(self) -> TrendTerms:
+        return self.scale.encoder
+
+    @property
+    def transform(self) -> Transform:
+        return self.scale.transform
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.scale.limits
+
+    def terms(self, locations: Locations) -> Floats | None:
+        return self.scale.terms(locations)
 
     def predict(self, locations: Locations) -> Predictions:
-        found = self.estimator.predict(locations.xy, self.encoder.transform(locations.only(self.covariates)))
-        return summarise(self.slice, found.mean, found.variance, self.transform, self.limits)
+        found = self.kriging.predict(locations.xy, self.terms(locations), self.block)
+        within = self.kriging.within_block_variance(self.block) if self.block else 0.0
+        return self.scale.layers(found.mean, found.variance, within)
 
     def doubts(self, locations: Locations) -> dict[str, Booleans]:
-        unseen = self.encoder.unseen(locations.covariates)
-        return {f"class of {name} with too few profiles, taken as the commonest": rows for name, rows in unseen.items()}
+        doubts = self.scale.doubts(locations)
+        if self.kriging.radius or self.kriging.trend == "local":
+            doubts[BORROWED_TREND] = self.kriging.borrows_trend(locations.xy, self.terms(locations))
+        return doubts
 
     def describe(self) -> dict[str, Any]:
-        kriging, empirical = self.estimator.kriging_, self.estimator.empirical_
-        return {
-            "locations": len(kriging.z_),
-            "locations_with_replicates": len(kriging.replicates_),
-            "transform": self.transform.describe(),
-            "coefficients": dict(zip(["intercept", *self.encoder.names_], kriging.coefficients_, strict=True)),
-            "dropped_terms": self.encoder.dropped_,
-            "variogram": kriging.model.describe(),
-            "empirical_variogram": asdict(empirical) if empirical else None,
-            "neighbours": kriging.neighbours or "all",
-            "choices": self.choices,
-        }
+        coefficients = self.scale.coefficients(self.kriging.coefficients_)
+        return (
+            describe_locations(self.kriging)
+            | {"coefficients": coefficients}
+            | self.estimator.describe()
+            | self.scale.describe()
+        )
 
 
-class KrigingSettings(SliceMethod):
-    transform: Literal["auto", "none", "log", "logit"] = "auto"
-    neighbours: PositiveInt | Literal["auto", "all"] = "auto"
-    variogram: GivenVariogram | None = None
+def describe_locations(kriging: Kriging) -> dict[str, Any]:
+    repeated = np.flatnonzero(np.bincount(kriging.groups_) > 1)
+    return {
+        "locations": len(kriging.z_),
+        "locations_with_replicates": len(repeated),
+        "replicates_at": kriging.xy_[repeated[:_LISTED_REPLICATES]].tolist(),
+        "neighbours": kriging.neighbours or "all",
+    }
 
-    def needs(self) -> Needs:
-        return Needs()
 
-    def fit_slice(self, sample: Sample, context: Context) -> Model:
-        return self._model(sample, context, None)
+def record_fit(scale: Scale, estimator: RegressionKriging) -> None:
+    if fit := estimator.variogram_fit_:
+        rounds = f", after {estimator.rounds_} rounds with the trend" if estimator.rounds_ > 1 else ""
+        scale.choices["variogram"] = f"{FITTING[estimator.fitting]}: {fit.outcome}{rounds}"
+    if floor := estimator.kriging_.nugget_floor_:
+        scale.choices["nugget_floor"] = f"{floor:.3g} was added, as the model is too smooth to be solved without"
 
-    def restore_slice(self, fitted: Mapping[str, Any], sample: Sample, context: Context) -> Model:
-        return self._model(sample, context, fitted)
 
-    def _model(self, sample: Sample, context: Context, fitted: Mapping[str, Any] | None) -> KrigingModel:
-        names, z = list(self.needs().covariates), sample.observed.value
-        limits = context.quantities[sample.slice.variable].limits
-        encoder = CovariateEncoder(context.class_codes).fit(sample.locations.only(names))
-        terms = encoder.transform(sample.locations.covariates)
-        variogram, choices = self.variogram.build() if self.variogram else None, {}
-        if fitted:
-            transform, variogram = transform_from(fitted["transform"]), variogram_from(fitted["variogram"])
-        elif self.transform == "auto" and not variogram:
-            transform = choose_transform(z, design_matrix(terms, len(z)), limits)
-            choices["transform"] = f"{transform.name}, under which the residuals are likeliest to be normal"
-        else:
-            # A given variogram belongs to one scale, so it leaves no transform to choose.
-            transform = fit_transform(self.transform, z, limits)
-        neighbours = self.neighbours if isinstance(self.neighbours, int) else None
+class KrigingSettings(VariogramSettings, SurfaceMethod):
+    supports: ClassVar[tuple[str, ...]] = ("point", "block")
+    neighbours: Neighbours = "auto"
+    radius: PositiveFloat | None = None
+
+    def options(self, scale: Scale) -> dict[str, Any]:
+        """Further settings of the estimator."""
+        return {}
+
+    def build(self, sample: Sample, context: Context, fitted: Fitted) -> Model:
+        scale = self.scale(sample, list(self.needs().covariates), context, fitted, given=bool(self.variogram))
+        neighbours = neighbour_count(self.neighbours, len(sample.locations))
         if self.neighbours == "auto":
-            neighbours = _DEFAULT_NEIGHBOURS if len(z) > _MOST_GLOBAL_POINTS else None
-            choices["neighbours"] = f"{neighbours or 'all'}, for {len(z)} points"
-        estimator = RegressionKriging(variogram, neighbours).fit(sample.locations.xy, transform.forward(z), terms)
-        if estimator.variogram_fit_:
-            choices["variogram"] = f"weighted least squares: {estimator.variogram_fit_.outcome}"
-        return KrigingModel(sample.slice, names, encoder, transform, estimator, limits, choices)
+            scale.choices["neighbours"] = f"{neighbours or 'all'}, for {len(sample.locations)} points"
+        estimator = RegressionKriging(
+            given_variogram(self.variogram), neighbours, radius=self.radius, **self.fitting, **self.options(scale)
+        )
+        if fitted:
+            estimator.restore(fitted, *scale.observations(sample))
+        else:
+            record_fit(scale, estimator.fit(*scale.observations(sample)))
+        return KrigingModel(scale, estimator, cell_block(context))
 
 
 class OrdinaryKrigingMethod(KrigingSettings):
     name = "ordinary-kriging"
 
 
-class RegressionKrigingMethod(KrigingSettings):
-    name = "regression-kriging"
-    covariates: Annotated[list[str], Field(min_length=1)]
+class SimpleKrigingMethod(KrigingSettings):
+    name = "simple-kriging"
+    mean: float
+    """In the property's unit. Under a transform it is the median, whose transform is the known mean."""
+    transform: Literal["none", "log", "logit", "box-cox"] = "none"
 
-    def needs(self) -> Needs:
-        return Needs(self.covariates)
+    def options(self, scale: Scale) -> dict[str, Any]:
+        with np.errstate(all="ignore"):
+            mean = float(scale.transform.forward(np.array([self.mean]))[0])
+        if not (np.isfinite(mean) and scale.limits[0] <= self.mean <= scale.limits[1]):
+            raise ModelError(f"model.mean: {self.mean:g} is not a possible mean of this property on this scale.")
+        return {"mean": mean}
+
+
+class RegressionKrigingMethod(TrendSettings, KrigingSettings):
+    name = "regression-kriging"
+    trend: Literal["global", "local"] = "global"
+
+    @model_validator(mode="after")
+    def _local_needs_a_neighbourhood(self) -> Self:
+        if self.trend == "local" and not (isinstance(self.neighbours, int) or self.radius):
+            raise ValueError('trend = "local" needs a number of `neighbours`, or a `radius`.')
+        return self
+
+    def options(self, scale: Scale) -> dict[str, Any]:
+        return {"trend": self.trend}

@@ -1,39 +1,57 @@
-"""Against gstat 2.1-0. tests/reference/meuse.R prints the expected values."""
+"""Against gstat 2.1-0 and nlme. tests/reference/meuse.R prints the expected values."""
+
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from sis.analysis import Kriging, Nugget, Spherical
+from sis.analysis.kriging import Block, Kriging
+from sis.analysis.variogram import Exponential, Spherical, empirical_variogram, fit_likelihood, fit_variogram
+from tests.support.meuse import MODEL, VARIANTS, XY, compared, read_results, tables
 
-CELLS = [0, 499, 1499, 2499, 3102]
-# Prediction and variance in those cells, then their means over all 3,103 cells.
-GSTAT = {
-    "ordinary": (
-        [6.500892316171, 6.459859930415, 4.957159120085, 5.310893495100, 6.424156188198, 5.707102697929],
-        [0.317979791611, 0.134219027535, 0.190094297117, 0.205600890907, 0.235133839403, 0.183942662896],
-    ),
-    "regression": (
-        [6.785368581566, 6.529639075019, 5.077114729643, 5.341521045598, 6.620300630241, 5.677603264816],
-        [0.321609175227, 0.139519894618, 0.210579601479, 0.206011082875, 0.236899471763, 0.186729893523],
-    ),
-}
+EXPECTED = read_results(Path(__file__).parents[2] / "reference" / "meuse.txt")
+GSTAT = ("ordinary", "regression")
 
 
-def assert_equals_gstat(kind, mean, variance):
-    for found, expected in zip((mean, variance), GSTAT[kind], strict=True):
-        np.testing.assert_allclose([*found[CELLS], found.mean()], expected, rtol=0, atol=1e-9)
+def assert_sampled(found, expected, tolerance=1e-9):
+    """Five values, then the mean of all."""
+    sample = [*found[(len(found) - 1) * np.arange(5) // 4], found.mean()]
+    np.testing.assert_allclose(sample, expected, rtol=0, atol=tolerance)
 
 
-@pytest.mark.parametrize("kind", GSTAT)
-def test_the_estimator_equals_gstat(data, kind):
-    points, cells = (pd.read_csv(data / "meuse" / name) for name in ("meuse.csv", "meuse.grid.csv"))
-    dist = cells.dist.set_axis(pd.MultiIndex.from_arrays([cells.x // 40, -cells.y // 40]))
-    points["dist"] = dist[list(zip(points.x // 40, -points.y // 40, strict=True))].to_numpy()
+def assert_equals_gstat(kind, mean, variance, tolerance=1e-9):
+    assert_sampled(mean, EXPECTED[f"{kind}.mean"], tolerance)
+    assert_sampled(variance, EXPECTED[f"{kind}.variance"], tolerance)
 
-    def terms(table):
-        return np.column_stack([table.dist, table.soil == 2, table.soil == 3]) if kind == "regression" else None
 
-    kriging = Kriging(Nugget(0.05) + Spherical(0.59, 900)).fit(points[["x", "y"]], np.log(points.zinc), terms(points))
-    found = kriging.predict(cells[["x", "y"]], terms(cells))
-    assert_equals_gstat(kind, found.mean, found.variance)
+@pytest.mark.parametrize("name", VARIANTS)
+def test_every_variant_equals_gstat(data, name):
+    for found, expected in compared(name, data, EXPECTED):
+        assert_sampled(found, expected)
+
+
+def test_a_rectangle_has_the_nodes_of_gstat(data):
+    points, cells = tables(data)
+    found = Kriging(MODEL).fit(points[XY], points.value).predict(cells[XY], block=Block.rectangle(40, 60))
+    assert_equals_gstat("gauss-block", found.mean, found.variance, 1e-7)
+
+
+def parameters(fit):
+    nugget, structure = fit.model.parts
+    return [nugget.partial_sill, structure.partial_sill, structure.range]
+
+
+def test_least_squares_fit_at_least_as_closely_as_gstat(data):
+    points, _ = tables(data)
+    fit = fit_variogram(empirical_variogram(points[XY], points.value, 1500), [Spherical])
+    assert parameters(fit) == pytest.approx(EXPECTED["fit-wls"][:3], rel=1e-4)
+    assert 0.999 < fit.misfit / EXPECTED["fit-wls"][3] <= 1 + 1e-12
+
+
+@pytest.mark.parametrize("method", ["ml", "reml"])
+def test_likelihoods_equal_nlme(data, method):
+    points, _ = tables(data)
+    fit = fit_likelihood(points[XY], points.value, np.sqrt(points.dist), None, [Exponential], method == "reml")
+    assert parameters(fit) == pytest.approx(EXPECTED[f"fit-{method}"][:3], rel=1e-3)
+    assert fit.misfit == pytest.approx(EXPECTED[f"fit-{method}"][3], abs=1e-6)
+    assert fit.outcome == "converged"
