@@ -15,7 +15,7 @@ from sis.db.frames import copy_frame
 from sis.db.models.depth_fits import DepthFit
 from sis.errors import InputError, RecipeError
 from sis.maps.harmonising import fitted
-from sis.maps.store import software_versions
+from sis.maps.software import software_versions
 from sis.maps.targets.measured import Harmonisation, MeasuredTarget
 from sis.maps.targets.property import PropertyTarget
 from sis.maps.targets.stock import StockTarget
