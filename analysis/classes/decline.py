@@ -41,20 +41,21 @@ class Decline:
     ) -> Self:
         """By maximum likelihood. A censored thickness is a lower limit.
 
-        Where the layer has gone, or its first thickness is censored, the loss is at least what it seems; where the
-        second is censored, at most. Sites that never had the layer, or are censored twice, say nothing.
+        Where the layer has gone, the loss is at least what it seems; where the second visit is censored, at most.
+        Sites censored at the first visit are left out. Using just those of them where the base has come within
+        reach would pick the fast losers.
         """
         span = as_values(years, np.size(years), "years")
         before, after = as_values(first, len(span), "first"), as_values(second, len(span), "second")
         if (span <= 0).any() or (before < 0).any() or (after < 0).any():
             raise ModelError("Years between visits must be above 0, and no thickness may be negative.")
-        at_least = np.asarray(first_censored, dtype=bool) | (after == 0)
+        at_least = after == 0
         at_most = np.broadcast_to(np.asarray(second_censored, dtype=bool), span.shape)
         if form == "proportional":
             rates = np.log(before.clip(_THINNEST_CM) / after.clip(_THINNEST_CM)) / span
         else:
             rates = (before - after) / span
-        telling = (before > 0) & ~(at_least & at_most)
+        telling = (before > 0) & ~np.asarray(first_censored, dtype=bool)
         exact, lower, upper = (rates[telling & rows] for rows in (~at_least & ~at_most, at_least, at_most))
         if len(exact) < _FEWEST_EXACT or not np.ptp(exact):
             raise ModelError(

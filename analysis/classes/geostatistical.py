@@ -15,14 +15,16 @@ from sis.errors import ModelError
 
 from ..arrays import Floats, as_points, design_matrix
 from ..variogram import Exponential, Nugget, Variogram
-from .langevin import MonteCarloLikelihood, Sampler, sample_signal
-from .laplace import Counts, FieldParameters, Mode, fit_laplace
+from .langevin import Sampler, monte_carlo_slope, sample_signal
+from .laplace import Counts, FieldParameters, LaplaceFit, Mode
 from .multinomial import WEAK_PENALTY, MultinomialLogit, standardising
 from .summaries import as_classes
 
 MOST_LOCATIONS = 10_000
 _ROWS_AT_ONCE = 1024
 _MOST_DRAWS_PREDICTED = 400
+_NEGLIGIBLE_GAIN = 0.05
+"""In log likelihood: a step of a third of a standard error."""
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,15 @@ class GeostatisticalLogit:
 
     def fit(self, xy: ArrayLike, present: ArrayLike, covariates: ArrayLike | None = None) -> Self:
         counts = self._counts(as_points(xy), present, covariates)
-        self.parameters_, self.outcome_ = fit_laplace(counts, self._start(counts), self.variogram is None)
+        search = LaplaceFit(counts, self._start(counts), self.variogram is None)
+        search.maximise()
+        self.parameters_, self.outcome_ = search.parameters, search.outcome
         self.xy_ = counts.xy
         self.rounds_: list[dict[str, float]] = []
         self.diagnostics_: dict[str, Any] = {}
         distance = cdist(counts.xy, counts.xy)
         if self.sampler and self.parameters_.sill:
-            self._sample(counts, distance, self.sampler)
+            self._sample(counts, distance, self.sampler, search)
         else:
             covariance = self.parameters_.among(distance)
             del distance
@@ -110,7 +114,7 @@ class GeostatisticalLogit:
         coefficients = np.zeros(counts.design.shape[1])
         plain = MultinomialLogit(WEAK_PENALTY).fit(counts.design[:, 1:], 2 * counts.present >= counts.profiles)
         if len(plain.classes_) == 2:
-            coefficients = plain.coefficients_[:, 0] * (1 if plain.classes_[0] == 0 else -1)
+            coefficients = plain.coefficients_[:, 0].clip(-30, 30) * (1 if plain.classes_[0] == 0 else -1)
         if self.variogram is None:
             if not 0 <= self.nugget_share < 1:
                 raise ModelError("nugget_share must be at least 0 and less than 1.")
@@ -123,21 +127,17 @@ class GeostatisticalLogit:
         sill = self.variogram.sill
         return FieldParameters(coefficients, sill, only.range, self.variogram.nugget / sill if sill else 0)
 
-    def _sample(self, counts: Counts, distance: Floats, sampler: Sampler) -> None:
+    def _sample(self, counts: Counts, distance: Floats, sampler: Sampler, search: LaplaceFit) -> None:
         random = np.random.default_rng(sampler.seed)
         chains = sample_signal(counts, distance, self.parameters_, sampler, random)
         for _ in range(sampler.rounds):
-            likelihood = MonteCarloLikelihood(counts, distance, self.parameters_, chains.draws)
-            self.parameters_, reached = likelihood.maximise(self.variogram is None)
-            found = self.parameters_
-            self.rounds_.append(
-                {"sill": found.sill, "range": found.range, "log_likelihood_gain": likelihood.log_ratio(found)}
-                | {"effective_share": likelihood.effective_share(found)}
-            )
-            chains = sample_signal(counts, distance, found, sampler, random)
-            self.outcome_ = "converged" if reached else "the likelihood was still rising in the last round"
-            if reached:
+            gain = search.maximise(monte_carlo_slope(counts, distance, self.parameters_, chains.draws))
+            self.rounds_.append({"sill": search.parameters.sill, "range": search.parameters.range, "gain": gain})
+            if gain < _NEGLIGIBLE_GAIN:
+                self.outcome_ = search.outcome
                 break
+            self.parameters_, self.outcome_ = search.parameters, "the likelihood was still rising in the last round"
+            chains = sample_signal(counts, distance, self.parameters_, sampler, random)
         self.diagnostics_ = chains.diagnostics()
         draws = chains.draws[:, :: -(-chains.draws.shape[1] // _MOST_DRAWS_PREDICTED)]
         factor = cholesky(self.parameters_.among(distance), lower=True, overwrite_a=True)

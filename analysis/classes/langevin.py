@@ -1,24 +1,19 @@
 """Langevin-Hastings sampling of the signal, and Monte Carlo maximum likelihood (Christensen, 2004)."""
 
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import cho_solve, cholesky
 from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dpotri, dtrtri
-from scipy.optimize import minimize, minimize_scalar
-from scipy.special import expit, logsumexp, softmax
+from scipy.special import expit
 
 from sis.errors import ModelError
 
 from ..arrays import Floats
-from .laplace import Counts, FieldParameters, Mode
+from .laplace import Counts, FieldParameters, Mode, product_trace
 
 _BEST_ACCEPTANCE = 0.6
-_LEAST_EFFECTIVE_SHARE = 0.1
-_NEGLIGIBLE_GAIN = 0.15
-"""In log likelihood: about the Monte Carlo error at the least effective share."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +26,7 @@ class Sampler:
     burn_in: int = 200
     steps: int = 500
     thin: int = 5
-    rounds: int = 3
+    rounds: int = 5
     seed: int = 1
 
     def __post_init__(self) -> None:
@@ -133,60 +128,23 @@ def _variances(chains: Floats) -> tuple[Floats, Floats]:
     return within, within * (1 - 1 / chains.shape[-1]) + chains.mean(axis=-1).var(axis=1, ddof=1)
 
 
-class MonteCarloLikelihood:
-    """L(theta) / L(start) = the mean over draws s of f(s | theta) / f(s | start), for draws made at `start`."""
+def monte_carlo_slope(counts: Counts, distance: Floats, parameters: FieldParameters, draws: Floats) -> Floats:
+    """The slope of the log likelihood in the coefficients, log sill and log range, from draws at `parameters`.
 
-    def __init__(self, counts: Counts, distance: Floats, start: FieldParameters, draws: Floats) -> None:
-        self.start = start
+    The Monte Carlo likelihood is L(theta) / L(theta0) = the mean over draws s of f(s | theta) / f(s | theta0). With
+    hundreds of points one draw soon takes all the weight, so only its slope at theta0 can be relied on. Integrating
+    by parts turns that slope into the one of Gaussian data s + (y - p) / w with error variances 1 / w, where w is
+    the mean of p (1 - p). This form has the same expectation and far less Monte Carlo error.
+    """
+    covariance, p = parameters.among(distance), expit(draws)
+    curvature = (counts.profiles * (p * (1 - p)).mean(axis=1)).clip(1e-12)
+    working = draws + (counts.present[:, None] - counts.profiles[:, None] * p) / curvature[:, None]
+    factor = cholesky(covariance + np.diag(1 / curvature), lower=True, overwrite_a=True)
+    weights = cho_solve((factor, True), working - (counts.design @ parameters.coefficients)[:, None])
+    lower = dpotri(factor, lower=True, overwrite_c=True)[0]
 
-        @cache
-        def whitened(reach: float) -> tuple[float, Floats, Floats, Floats]:
-            """All that the densities need at one range, which takes the one factorisation."""
-            factor = cholesky(replace(start, sill=1.0, range=reach).among(distance), lower=True, overwrite_a=True)
-            signal, design = (solve_triangular(factor, part, lower=True) for part in (draws, counts.design))
-            return float(np.log(np.diag(factor)).sum()), (signal**2).sum(axis=0), design.T @ signal, design.T @ design
+    def slope(change: Floats) -> float:
+        return float(np.vdot(weights, change @ weights) / draws.shape[1] - product_trace(lower, change)) / 2
 
-        self._whitened, self._size = whitened, len(draws)
-        self._at_start = self._log_density(start)
-
-    def log_ratio(self, parameters: FieldParameters) -> float:
-        return float(logsumexp(self._log_density(parameters) - self._at_start) - np.log(len(self._at_start)))
-
-    def effective_share(self, parameters: FieldParameters) -> float:
-        """The share of the draws that still counts at `parameters`. The ratio is only good while this is large."""
-        weights = softmax(self._log_density(parameters) - self._at_start)
-        return float(1 / (weights @ weights) / len(weights))
-
-    def maximise(self, fit_field: bool) -> tuple[FieldParameters, bool]:
-        """The best parameters that the draws can vouch for, and whether the search may end there."""
-        best = self._best_at(self.start.range, fit_field)
-        if fit_field:
-            search = minimize_scalar(
-                lambda shift: -self.log_ratio(self._best_at(self.start.range * float(np.exp(shift)), True)),
-                bounds=(-0.5, 0.5),
-                method="bounded",
-                options={"xatol": 0.03},
-            )
-            best = max(best, self._best_at(self.start.range * float(np.exp(search.x)), True), key=self.log_ratio)
-        reached = abs(np.log(best.range / self.start.range)) < 0.45
-        while self.effective_share(best) < _LEAST_EFFECTIVE_SHARE:
-            reached = False
-            sill, reach = np.sqrt([best.sill * self.start.sill, best.range * self.start.range]).tolist()
-            best = replace(best, coefficients=(best.coefficients + self.start.coefficients) / 2, sill=sill, range=reach)
-        gain = self.log_ratio(best)
-        return best if gain > 0 else self.start, bool(reached or gain < _NEGLIGIBLE_GAIN)
-
-    def _best_at(self, reach: float, fit_sill: bool) -> FieldParameters:
-        def unpack(values: Floats) -> FieldParameters:
-            return replace(self.start, coefficients=values[1:], sill=float(np.exp(values[0])), range=reach)
-
-        # The data fix the ratio of sill to range far better than either.
-        first = np.array([np.log(self.start.sill * reach / self.start.range), *self.start.coefficients])
-        bounds = [(first[0] - fit_sill, first[0] + fit_sill), *((value - 2, value + 2) for value in first[1:])]
-        return unpack(minimize(lambda values: -self.log_ratio(unpack(values)), first, bounds=bounds).x)
-
-    def _log_density(self, parameters: FieldParameters) -> Floats:
-        log_root, squares, cross, gram = self._whitened(parameters.range)
-        beta = parameters.coefficients
-        distance = squares - 2 * beta @ cross + beta @ gram @ beta
-        return np.asarray(-log_root - (self._size * np.log(parameters.sill) + distance / parameters.sill) / 2)
+    of_field = [slope(covariance), slope(covariance * distance) / parameters.range]
+    return np.concatenate([counts.design.T @ weights.mean(axis=1), of_field])

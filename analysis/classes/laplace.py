@@ -1,6 +1,6 @@
 """Laplace's approximation for a binomial model with a Gaussian field (Rasmussen and Williams, 2006, ch. 3 and 5)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -121,46 +121,79 @@ def laplace_likelihood(
     lower *= mode.root_curvature[:, None] * mode.root_curvature
 
     def slope(change: Floats) -> float:
-        trace = 2 * np.vdot(lower.T, change) - np.diag(lower) @ np.diag(change)
-        return float((mode.weights / 2 + skew) @ (change @ mode.weights) - trace / 2)
+        return float((mode.weights / 2 + skew) @ (change @ mode.weights) - product_trace(lower, change) / 2)
 
     of_field = [slope(covariance), slope(covariance * distance) / parameters.range]
     return mode, np.concatenate([counts.design.T @ (mode.weights + skew), of_field])
 
 
-def fit_laplace(counts: Counts, start: FieldParameters, fit_field: bool = True) -> tuple[FieldParameters, str]:
-    """The likeliest parameters, and how the search ended.
+def product_trace(lower: Floats, symmetric: Floats) -> float:
+    """Of the product of two symmetric matrices, the first given by its lower triangle."""
+    return float(2 * np.vdot(lower.T, symmetric) - np.diag(lower) @ np.diag(symmetric))
 
-    Weak priors keep them finite for a rare or a separated class. Beyond `BLOCK_SIZE` locations the likelihood is
-    summed over compact blocks, as if those were independent.
+
+class LaplaceFit:
+    """Searches for the likeliest parameters. Weak priors around `start` keep them finite for a rare or separated class.
+
+    Beyond `BLOCK_SIZE` locations the likelihood is summed over compact blocks, as if those were independent.
     """
-    blocks = [counts[rows] for rows in _blocks(counts.xy, np.arange(len(counts.xy)))]
-    distances = [cdist(block.xy, block.xy) for block in blocks]
-    warm: list[Floats | None] = [None] * len(blocks)
-    terms = len(start.coefficients)
-    centre = np.concatenate([np.zeros(terms), np.log([max(start.sill, 1e-300), start.range])])
-    precision = np.array([0.01, *[WEAK_PENALTY] * (terms - 1), 1 / 1.5**2, 1 / 2**2])
 
-    def unpack(values: Floats) -> FieldParameters:
-        sill, reach = np.exp(values[-2:]).tolist() if fit_field else (start.sill, start.range)
-        return FieldParameters(values[:-2], sill, reach, start.nugget_share)
+    def __init__(self, counts: Counts, start: FieldParameters, fit_field: bool = True) -> None:
+        self._blocks = [counts[rows] for rows in _blocks(counts.xy, np.arange(len(counts.xy)))]
+        self._distances = [cdist(block.xy, block.xy) for block in self._blocks]
+        self._warm: list[Floats | None] = [None] * len(self._blocks)
+        self._fit_field, terms = fit_field, len(start.coefficients)
+        self._centre = np.concatenate([np.zeros(terms), _packed(start)[-2:]])
+        self._precision = np.array([0.01, *[WEAK_PENALTY] * (terms - 1), 1 / 1.5**2, 1 / 2**2])
+        self.parameters = start
+        self.outcome = ""
 
-    def cost(values: Floats) -> tuple[float, Floats]:
-        slope = precision * (values - centre)
-        total = float(slope @ (values - centre)) / 2
-        for index, block in enumerate(blocks):
-            mode, gradient = laplace_likelihood(block, distances[index], unpack(values), warm[index])
-            total, slope, warm[index] = total - mode.log_likelihood, slope - gradient, mode.weights
+    def maximise(self, true_slope: Floats | None = None) -> float:
+        """Moves `parameters` to the maximum, and returns the gain in log likelihood.
+
+        Given the slope of the exact log likelihood at the present parameters, the approximation is first tilted to
+        have that slope. Repeating this ends at the maximum of the exact likelihood.
+        """
+        first = _packed(self.parameters)
+        height, slope = self._likelihood(first)
+        tilt = np.zeros(len(first)) if true_slope is None else true_slope - slope
+
+        def cost(values: Floats) -> tuple[float, Floats]:
+            level, rise = (height, slope) if (values == first).all() else self._likelihood(values)
+            pull = self._precision * (values - self._centre)
+            return float(pull @ (values - self._centre) / 2 - level - tilt @ (values - first)), pull - rise - tilt
+
+        limits = np.array([np.log(_SILL_BOUNDS), self._centre[-1] + np.array([-5, 3])])
+        bounds = np.vstack([np.tile([-30, 30], (len(first) - 2, 1)), limits])
+        if true_slope is not None:
+            bounds = np.column_stack([first - 1, first + 1]).clip(bounds[:, :1], bounds[:, 1:])
+        if not self._fit_field:
+            bounds[-2:] = first[-2:, None]
+        found = minimize(cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-7, "maxiter": 80})
+        self.outcome = "converged" if found.success or np.abs(found.jac).max() < 0.1 else "did not converge"
+        if self._fit_field and np.abs(limits - found.x[-2:, None]).min() < 1e-6:
+            self.outcome = "the sill or the range ended on a bound"
+        self.parameters = self._unpacked(found.x)
+        return cost(first)[0] - float(found.fun)
+
+    def _likelihood(self, values: Floats) -> tuple[float, Floats]:
+        total, slope = 0.0, np.zeros(len(values))
+        for index, block in enumerate(self._blocks):
+            mode, gradient = laplace_likelihood(
+                block, self._distances[index], self._unpacked(values), self._warm[index]
+            )
+            total, slope, self._warm[index] = total + mode.log_likelihood, slope + gradient, mode.weights
         return total, slope
 
-    limits = [tuple(np.log(_SILL_BOUNDS)), (centre[-1] - 5, centre[-1] + 3)]
-    bounds = [(-30, 30)] * terms + (limits if fit_field else [(value, value) for value in centre[-2:]])
-    first = np.concatenate([start.coefficients.clip(-30, 30), centre[-2:]])
-    found = minimize(cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-7, "maxiter": 80})
-    outcome = "converged" if found.success or np.abs(found.jac).max() < 0.1 else "did not converge"
-    if fit_field and np.abs(np.array(limits) - found.x[-2:, None]).min() < 1e-6:
-        outcome = "the sill or the range ended on a bound"
-    return unpack(found.x), outcome
+    def _unpacked(self, values: Floats) -> FieldParameters:
+        if not self._fit_field:
+            return replace(self.parameters, coefficients=values[:-2])
+        sill, reach = np.exp(values[-2:]).tolist()
+        return FieldParameters(values[:-2], sill, reach, self.parameters.nugget_share)
+
+
+def _packed(parameters: FieldParameters) -> Floats:
+    return np.concatenate([parameters.coefficients, np.log([max(parameters.sill, 1e-300), parameters.range])])
 
 
 def _blocks(xy: Floats, rows: Integers) -> list[Integers]:

@@ -4,22 +4,23 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, softmax
+from scipy.special import digamma, gammaln, softmax
 
 from sis.errors import ModelError
 
 from ..arrays import Floats
-from .summaries import as_classes
+from .summaries import as_classes, indicators
 
 _TRUST = np.linspace(0.025, 0.975, 20)
 _STRENGTH = np.geomspace(1, 1000, 13)
+_ROUNDS = 6
 
 
 class MapUnitPrior:
     """A Dirichlet-multinomial model of the classes in each unit of an old map.
 
     p = (counts in the unit + strength * m) / (profiles in the unit + strength), around the tempered legend
-    m = trust * stated shares + the rest spread as the classes are over the whole survey.
+    m = trust * stated shares + the rest spread over the classes that stray into units.
     `trust` and `strength` are not set but averaged over their posterior, so a few profiles move the map little and
     many profiles overrule it. `composition` has a row per unit and a column per class; rows may sum to under 1.
     """
@@ -34,30 +35,41 @@ class MapUnitPrior:
         unit_count, class_count = self.composition.shape
         counts = np.zeros((unit_count, class_count))
         np.add.at(counts, (as_classes(units, unit_count, "units")[0], as_classes(classes, class_count)[0]), 1)
-        regional = (counts.sum(axis=0) + 0.5) / (counts.sum() + class_count / 2)
-        sizes, seen = counts.sum(axis=1, keepdims=True), counts > 0
-
-        def tempered(trust: float) -> Floats:
-            stated = trust * self.composition
-            return np.asarray(stated + (1 - stated.sum(axis=1, keepdims=True)) * regional)
-
-        def evidence(trust: float) -> Floats:
-            pseudo = np.outer(_STRENGTH, tempered(trust)[seen])
-            of_classes = (gammaln(pseudo + counts[seen]) - gammaln(pseudo)).sum(axis=1)
-            return np.asarray(of_classes - (gammaln(_STRENGTH + sizes) - gammaln(_STRENGTH)).sum(axis=0))
-
+        sizes, named = counts.sum(axis=1, keepdims=True), self.composition.sum(axis=1, keepdims=True)
+        evidence, strays = zip(*(self._weigh(counts, trust) for trust in _TRUST), strict=True)
         # Beta(3, 2): validated soil maps are mostly right at 40 to 80% of sites.
         belief = 2 * np.log(_TRUST) + np.log1p(-_TRUST)
-        posterior = softmax(np.array([evidence(trust) for trust in _TRUST]) + belief[:, None])
+        posterior = softmax(np.array(evidence) + belief[:, None])
         self.trust_ = float(posterior.sum(axis=1) @ _TRUST)
         self.strength_ = float(np.exp(posterior.sum(axis=0) @ np.log(_STRENGTH)))
-        self.tempered_ = tempered(self.trust_)
+        stray = np.tensordot(posterior, np.array(strays), 2)
+        self.tempered_ = self.trust_ * self.composition + (1 - self.trust_ * named) * stray
         self.probabilities_ = np.zeros_like(counts)
-        for trust, weights in zip(_TRUST, posterior, strict=True):
+        for trust, weights, stray in zip(_TRUST, posterior, strays, strict=True):
             per_profile = weights / (sizes + _STRENGTH)
             self.probabilities_ += per_profile.sum(axis=1)[:, None] * counts
-            self.probabilities_ += (per_profile @ _STRENGTH)[:, None] * tempered(trust)
+            self.probabilities_ += (per_profile @ _STRENGTH)[:, None] * trust * self.composition
+            self.probabilities_ += (1 - trust * named) * ((per_profile * _STRENGTH) @ stray)
         return self
 
     def predict_proba(self, units: ArrayLike) -> Floats:
         return np.asarray(self.probabilities_[np.asarray(units, dtype=np.int64)])
+
+    def _weigh(self, counts: Floats, trust: float) -> tuple[Floats, Floats]:
+        """For each strength, the log evidence, and the shares of the classes that stray into units.
+
+        Those shares come by expectation-maximisation. Profiles that agree with the map say little about them, and
+        neither do further profiles of one class in one unit.
+        """
+        unit, found = np.nonzero(counts)
+        count, strength, to_class = counts[unit, found], _STRENGTH[:, None], indicators(found, counts.shape[1])
+        stated, rest = trust * self.composition[unit, found], 1 - trust * self.composition.sum(axis=1)[unit]
+        stray = np.full((len(_STRENGTH), counts.shape[1]), 1 / counts.shape[1])
+        for _ in range(_ROUNDS):
+            pseudo = strength * (stated + rest * stray[:, found])
+            strayed = strength * rest * stray[:, found] * (digamma(pseudo + count) - digamma(pseudo))
+            stray = strayed @ to_class + 1
+            stray /= stray.sum(axis=1, keepdims=True)
+        pseudo = strength * (stated + rest * stray[:, found])
+        of_units = (gammaln(strength + counts.sum(axis=1)) - gammaln(strength)).sum(axis=1)
+        return (gammaln(pseudo + count) - gammaln(pseudo)).sum(axis=1) - of_units, stray

@@ -22,6 +22,7 @@ d$observed <- ifelse(noise(i, 101) < 0.6, d$mapped, floor(3 * noise(i, 211)))
 d$error <- 4 * noise(i, 307) - 1.5 + d$stratum / 2
 d$w <- (c(500, 120, 80) / c(10, 25, 25))[d$stratum + 1]
 d$hit <- as.numeric(d$mapped == d$observed)
+d <- transform(d, mapped = factor(mapped), observed = factor(observed))
 design <- svydesign(~1, strata = ~stratum, weights = ~w, data = d)
 both <- function(name, x) show(name, c(coef(x), SE(x)))
 both("purity", svymean(~hit, design))
