@@ -16,9 +16,9 @@ from sis.grid import LegendClass
 from sis.methods.base import Model
 from sis.methods.class_maps import ClassMethod, UpdatingModel, observed_classes
 from sis.methods.data import Context, Locations, Training
-from sis.methods.kriging import GivenVariogram
 from sis.methods.legacy import LegacyMap
 from sis.methods.multinomial import LogitModel, LogitSettings
+from sis.methods.variograms import GivenVariogram
 
 Share = Annotated[float, Field(ge=0, le=1)]
 _MOST_GLOBAL_POINTS = 300

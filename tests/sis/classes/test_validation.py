@@ -72,6 +72,17 @@ def test_two_property_maps_are_compared_pairwise(farm, cli):
     assert new.error_q05 < new.error_q50 < new.error_q95
 
 
+def test_blocks_that_were_sampled_twice_correct_the_squared_error(farm, tmp_path):
+    once = stratified().assign(site=lambda rows: rows.profile).drop(columns="stratum")
+    twice = once.assign(profile=once.profile + "b", **{"clay [%]": once["clay [%]"] + 1})
+    load(farm, tmp_path, pd.concat([once, twice]), design="simple-random")
+    name = farm.build(synthetic.recipe(grid={"like": "height", "support": "block"}) | by("sample"))
+    corrected, raw = overall(farm.accuracy(name)), overall(farm.validate(name, "sample", subsampling_variance=0))
+    assert corrected.value.subsampling_variance == pytest.approx(0.5 / 2) and set(corrected.n) == {50}
+    assert corrected.value[["mse", "me"]].tolist() == pytest.approx([raw.value.mse - 0.25, raw.value.me], abs=1e-5)
+    assert "no block was sampled twice" in farm.validate(name, "control").note[0]
+
+
 def test_data_that_entered_the_fit_cannot_judge_it(farm, tmp_path):
     farm.build(class_recipe(**LOGIT))
     with pytest.raises(InputError, match='soils@1 was fitted to "survey"'):
