@@ -40,6 +40,8 @@ class Needs:
     """A legacy soil map whose representative profiles are wanted in `Context.representatives`."""
     features: Sequence[str] = ()
     """Feature sets (contours, streams, training polygons) that are wanted in `Context.features`."""
+    rasters: bool = False
+    """Whether the covariates are also wanted on the whole grid, in `Context.rasters`."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class Context:
     recode: Mapping[str, str] = field(default_factory=dict)
     """For a generalised legend, the class into which a delivered code is merged."""
     features: Mapping[str, Features] = field(default_factory=dict)
+    rasters: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
     def cell_size(self) -> tuple[float, float]:
