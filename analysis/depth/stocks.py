@@ -19,3 +19,18 @@ def mass_fraction(unit: str | None) -> float | None:
 def volumetric_content(content: Floats | float, density: Floats, fragments: Floats | float = 0) -> Floats:
     """kg/m3 of whole soil, from kg/kg and g/cm3 of the fine earth, and coarse fragments in % by volume."""
     return np.asarray(content * density * 1000 * (1 - fragments / 100))
+
+
+def lognormal_draws(mean: Floats, sd: Floats, normals: Floats) -> Floats:
+    """(places, draws) with that mean and standard deviation. A mean of 0 or less gives zeros."""
+    positive = np.maximum(mean, 0)[:, None]
+    variance = np.log1p((sd[:, None] / np.where(positive > 0, positive, 1)) ** 2)
+    return np.asarray(positive * np.exp(np.sqrt(variance) * normals - variance / 2))
+
+
+def stock_normals(draws: Floats, intervals: int, density_correlation: float, depth_correlation: float) -> Floats:
+    """Errors as (intervals, 3, draws) for content, density and fragments, from 3 x (intervals + 1) independent ones."""
+    shared, *own = draws.T.reshape(intervals + 1, 3, -1)
+    normals = np.sqrt(depth_correlation) * shared + np.sqrt(1 - depth_correlation) * np.array(own)
+    normals[:, 1] = density_correlation * normals[:, 0] + np.sqrt(1 - density_correlation**2) * normals[:, 1]
+    return np.asarray(normals)
