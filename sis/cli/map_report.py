@@ -1,5 +1,6 @@
 """Printing a map version."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -23,6 +24,8 @@ def print_headline(shown: Mapping[str, Any]) -> None:
     )
     for doubt, cells in shown["fitted"]["doubtful_cells"].items():
         print(printable(f"{cells:,} cells: {doubt}"))
+    for warning in shown["fitted"].get("warnings", []):
+        print(printable(f"warning: {warning}"), file=sys.stderr)
 
 
 def print_accuracy(accuracy: Sequence[Mapping[str, Any]]) -> None:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 from sis.analysis.arrays import Booleans, Floats
 from sis.errors import ModelError
@@ -88,6 +88,10 @@ class Method(Section, ABC):
 
     @abstractmethod
     def needs(self) -> Needs: ...
+
+    def fixing(self, fitted: Mapping[str, Any]) -> Self:
+        """These settings, with the keys that fix the decisions which `Product.describe` recorded."""
+        return self
 
 
 class FittedMethod(Method):
