@@ -85,9 +85,15 @@ class Method(Section, ABC):
     name: ClassVar[str]
     kind: ClassVar[Kind] = "property"
     supports: ClassVar[tuple[str, ...]] = ("point",)
+    cross_validates: ClassVar[bool] = True
+    """False where all learning was done in the input maps, so that a fold would hold nothing out."""
 
     @abstractmethod
     def needs(self) -> Needs: ...
+
+    def on_canvas(self, context: Context, canvas: Canvas) -> Context:
+        """Asked once, before any fit. A method may refuse a grid that is too large, and may add `Context.cells`."""
+        return context
 
     def fixing(self, fitted: Mapping[str, Any]) -> Self:
         """These settings, with the keys that fix the decisions which `Product.describe` recorded."""

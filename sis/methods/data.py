@@ -73,6 +73,8 @@ class Context:
     """For a generalised legend, the class into which a delivered code is merged."""
     features: Mapping[str, Features] = field(default_factory=dict)
     rasters: Mapping[str, Floats] = field(default_factory=dict)
+    cells: "Cells | None" = None
+    """For a method that has to draw the whole map even to answer at a point."""
 
     @property
     def cell_size(self) -> tuple[float, float]:
@@ -106,6 +108,16 @@ class Locations:
 
     def only(self, names: Sequence[str]) -> dict[str, Floats]:
         return {name: self.covariates[name] for name in names}
+
+
+@dataclass(frozen=True)
+class Cells:
+    """All mapped cells of a grid, window by window."""
+
+    grid: Grid
+    numbers: Integers
+    """row x columns + column."""
+    locations: Locations
 
 
 @dataclass(frozen=True)
