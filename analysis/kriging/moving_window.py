@@ -149,8 +149,8 @@ class LocalRegressionKriging:
 
         @cache
         def score(steps: tuple[int, int]) -> tuple[float, float]:
-            deviance, scale = judge.deviance(_rescaled(self._model, 1, _STEP ** steps[0], _STEP ** steps[1]), True)
-            return deviance + steps[0] ** 2 + steps[1] ** 2, scale
+            found = judge.evaluate(_rescaled(self._model, 1, _STEP ** steps[0], _STEP ** steps[1]), profiled=True)
+            return found.deviance + steps[0] ** 2 + steps[1] ** 2, found.scale
 
         best, before = (0, 0), None
         while best != before:

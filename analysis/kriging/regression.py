@@ -21,7 +21,8 @@ from .engine import Kriging, Prediction, merge_observations
 from .replicates import Merged
 from .whitening import Trend
 
-Fitting = Literal["wls", "ml", "reml"]
+Fitting = Literal["auto", "wls", "ml", "reml"]
+MOST_FOR_REML = 500
 VARIOGRAM_POINTS = 20_000
 _MOST_ROUNDS = 6
 _SETTLED = 0.05
@@ -33,8 +34,8 @@ class RegressionKriging:
 
     By "wls": ordinary least squares, a variogram of the residuals, generalised least squares, and the last two
     again until the trend settles. That variogram pairs up to 20,000 points, and the mean error variance is taken
-    off its nugget. By "ml" or "reml", trend and variogram come from one likelihood. The other settings are
-    those of `Kriging`.
+    off its nugget. By "ml" or "reml", trend and variogram come from one likelihood. "auto" is REML up to 500
+    locations, where sample variograms are too noisy, and else "wls". The other settings are those of `Kriging`.
     """
 
     def __init__(
@@ -42,7 +43,7 @@ class RegressionKriging:
         variogram: Variogram | None = None,
         neighbours: int | None = None,
         *,
-        fitting: Fitting = "wls",
+        fitting: Fitting = "auto",
         models: Sequence[Candidate] = DEFAULT_MODELS,
         anisotropy: bool = False,
         radius: float | None = None,
@@ -50,8 +51,8 @@ class RegressionKriging:
         search: Sequence[float] | None = None,
         mean: float | None = None,
     ) -> None:
-        if fitting not in ("wls", "ml", "reml"):
-            raise ModelError(f'fitting is "wls", "ml" or "reml", not {fitting!r}.')
+        if fitting not in ("auto", "wls", "ml", "reml"):
+            raise ModelError(f'fitting is "auto", "wls", "ml" or "reml", not {fitting!r}.')
         self.variogram = variogram
         self.neighbours = neighbours
         self.fitting = fitting
@@ -72,14 +73,16 @@ class RegressionKriging:
         merged = merge_observations(xy, z, covariates, error_variance)
         self.empirical_: EmpiricalVariogram | None = None
         self.variogram_fit_: VariogramFit | None = None
-        self.rounds_ = 0
+        self.rounds_, self.fitting_ = 0, self.fitting
+        if self.fitting == "auto":
+            self.fitting_ = "reml" if len(merged.values) <= MOST_FOR_REML else "wls"
         if self.variogram is not None:
             self.kriging_ = self._kriging(self.variogram, merged)
-        elif self.fitting == "wls":
+        elif self.fitting_ == "wls":
             self._iterate(merged)
         else:
             self.variogram_fit_ = likelihood.likeliest_variogram(
-                merged, self.models, self.fitting == "reml", self.anisotropy
+                merged, self.models, self.fitting_ == "reml", self.anisotropy
             )
             self.kriging_ = self._kriging(self.variogram_fit_.model, merged)
             self.empirical_ = self._empirical(merged, self._residuals(merged))

@@ -44,7 +44,7 @@ class StratifiedKriging:
         variogram: Variogram | Mapping[Any, Variogram] | None = None,
         neighbours: int | None = None,
         *,
-        fitting: Fitting = "wls",
+        fitting: Fitting = "auto",
         models: Sequence[Candidate] = DEFAULT_MODELS,
         anisotropy: bool = False,
         radius: float | None = None,

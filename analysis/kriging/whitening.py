@@ -73,8 +73,8 @@ class Vecchia:
             )
         )
 
-    def whiten(self, data: Data, columns: Floats) -> tuple[Floats, float]:
-        """The whitened columns, and the logarithm of the determinant of the covariance matrix."""
+    def whiten(self, data: Data, columns: Floats) -> tuple[Floats, Floats]:
+        """The whitened columns, and the conditional variance of each of their rows."""
         wide, sills = in_lanes(columns), np.diag(point_covariance(data.model))
         white, variance = np.empty((len(self.rows), columns.shape[1])), np.empty(len(self.rows))
 
@@ -93,7 +93,7 @@ class Vecchia:
         run_parallel(work, batches(len(self.rows), 2048))
         if not (variance > 0).all():
             raise LinAlgError
-        return white / np.sqrt(variance)[:, None], float(np.log(variance).sum())
+        return white / np.sqrt(variance)[:, None], variance
 
 
 @dataclass(frozen=True)

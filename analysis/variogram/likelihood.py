@@ -5,7 +5,6 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError
-from scipy.optimize import minimize
 
 from sis.errors import ModelError
 
@@ -21,11 +20,11 @@ from .empirical import residuals
 from .fitting import DEFAULT_MODELS, VariogramFit
 from .models import Nugget, Variogram
 from .parameters import Candidate, Shape, shapes_of
+from .scoring import Evaluation, Scoring
 
 FEWEST_LOCATIONS = 10
 MOST_EXACT_LOCATIONS = 1000
 MOST_DENSITIES = 5000
-_FAILED = 1e30
 
 
 def require_support(merged: Merged) -> None:
@@ -102,24 +101,25 @@ class Likelihood:
         self.variance, self.extent = float(self.columns[:, -1].var()), np.ptp(merged.points, axis=0)
         self.variables = np.zeros(len(places), np.int64)
 
-    def deviance(self, model: Variogram, profiled: bool) -> tuple[float, float]:
-        """-2 ln L; if `profiled`, after the model is multiplied by the best factor, which is also returned."""
+    def evaluate(self, model: Variogram, profiled: bool) -> Evaluation:
+        """If `profiled`, after the model is multiplied by the best factor."""
         merged, terms = self.merged, self.merged.design.shape[1]
         data = Data(model.packed(len(self.extent), self.extent), merged.points, self.variables, merged.error_variance)
         try:
             if self.vecchia:
-                white, determinant = self.vecchia.whiten(data, self.columns)
+                white, variances = self.vecchia.whiten(data, self.columns)
             else:
                 factor = cholesky_factor(data)
-                white, determinant = whiten(factor, self.columns), 2 * float(np.log(np.diag(factor)).sum())
-            squares = np.diag(np.linalg.cholesky(self._products(white))) ** 2
+                white, variances = whiten(factor, self.columns), np.diag(factor) ** 2
+            triangle = np.linalg.cholesky(self._products(white))
         except LinAlgError:
-            return _FAILED, 1.0
-        count = len(white) - terms * self.restricted
-        if self.restricted:
-            determinant += float(np.log(squares[:-1]).sum()) + self.offset
-        scale = squares[-1] / count if profiled else 1.0
-        return float(count * np.log(2 * np.pi * scale) + determinant + squares[-1] / scale), float(scale)
+            return Evaluation(np.inf, 1.0, np.zeros(0), np.zeros(0))
+        squares, logs, count = np.diag(triangle) ** 2, np.log(variances), len(white) - terms * self.restricted
+        determinant = logs.sum() + (np.log(squares[:-1]).sum() + self.offset if self.restricted else 0)
+        scale = float(squares[-1] / count) if profiled else 1.0
+        errors = white[:, -1] - white[:, :-1] @ np.linalg.solve(triangle[:-1, :-1].T, triangle[-1, :-1])
+        deviance = float(count * np.log(2 * np.pi * scale) + determinant + squares[-1] / scale)
+        return Evaluation(deviance, scale, errors / np.sqrt(scale), logs + np.log(scale))
 
     def _products(self, white: Floats) -> Floats:
         products = white.T @ white
@@ -140,27 +140,22 @@ class Likelihood:
             sills[free] = self.variance * np.exp(vector[size:])
             return sills
 
-        def deviance(vector: Floats) -> float:
-            return self.deviance(shape.model(vector[:size], sills_of(vector)), profiled)[0]
+        def evaluate(vector: Floats) -> Evaluation:
+            return self.evaluate(shape.model(vector[:size], sills_of(vector)), profiled)
 
         nugget = np.array([isinstance(part, Nugget) for part in shape.parts])
         splits = [np.where(nugget, share, 1 - share) / max(len(nugget) - 1, 1) for share in (0.1, 0.5)]
         splits += [np.maximum(own / self.variance, 1e-4)] if shape.given else []
         logs = [np.clip(np.log(split / (split[-1] if profiled else 1))[free], -14, 14) for split in splits]
-        starts = [min((np.r_[start, log] for log in logs), key=deviance) for start in shape.starts(7)]
-        bounds = [*zip(shape.lower, shape.upper, strict=True), *[(-14, 14)] * len(free)]
-        vector, converged = starts[0], True
-        if bounds:
-            # Per observation, so that the first step is of a sensible length.
-            options, count = {"eps": 1e-6, "ftol": 1e-10, "maxiter": 80}, min(len(self.variables), MOST_DENSITIES) / 10
-            runs = [
-                minimize(lambda v: deviance(v) / count, start, method="L-BFGS-B", bounds=bounds, options=options)
-                for start in sorted(starts, key=deviance)[: 2 if self.vecchia else 3]
-            ]
-            best = min(runs, key=lambda run: run.fun)
-            vector, converged = best.x, best.status != 1
-        misfit, scale = self.deviance(shape.model(vector[:size], sills_of(vector)), profiled)
-        if misfit >= _FAILED:
+        bounds = np.r_[shape.lower, np.full(len(free), -14)], np.r_[shape.upper, np.full(len(free), 14)]
+        starts = [
+            min((Scoring(evaluate, np.r_[start, log], *bounds) for log in logs), key=Scoring.deviance)
+            for start in shape.starts(7)
+        ]
+        promising = sorted(starts, key=Scoring.deviance)[: 2 if self.vecchia else 3]
+        if not np.isfinite(promising[0].deviance()):
             raise ModelError("The likelihood cannot be computed from any start. Give the model a nugget.")
-        sills = sills_of(vector) * scale
-        return VariogramFit(shape.model(vector[:size], sills), misfit, shape.outcome(vector[:size], sills, converged))
+        best = min((search.descend(0.1) for search in promising), key=Scoring.deviance)
+        best.descend(1e-2 if self.vecchia else 1e-7)
+        vector, sills = best.vector[:size], sills_of(best.vector) * best.here.scale
+        return VariogramFit(shape.model(vector, sills), best.deviance(), shape.outcome(vector, sills, best.converged))

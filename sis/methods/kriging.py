@@ -97,7 +97,7 @@ def describe_locations(kriging: Kriging) -> dict[str, Any]:
 def record_fit(scale: Scale, estimator: RegressionKriging) -> None:
     if fit := estimator.variogram_fit_:
         rounds = f", after {estimator.rounds_} rounds with the trend" if estimator.rounds_ > 1 else ""
-        scale.choices["variogram"] = f"{FITTING[estimator.fitting]}: {fit.outcome}{rounds}"
+        scale.choices["variogram"] = f"{FITTING[estimator.fitting_]}: {fit.outcome}{rounds}"
     if floor := estimator.kriging_.nugget_floor_:
         scale.choices["nugget_floor"] = f"{floor:.3g} was added, as the model is too smooth to be solved without"
 

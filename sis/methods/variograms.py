@@ -90,13 +90,13 @@ class ModelChoice(Section):
 
 class VariogramSettings(ModelChoice):
     variogram: Given = None
-    variogram_fit: Literal["wls", "ml", "reml"] = "wls"
+    variogram_fit: Literal["auto", "wls", "ml", "reml"] = "auto"
     anisotropy: bool = False
 
     @model_validator(mode="after")
     def _given_or_fitted(self) -> Self:
         if self.variogram and (
-            self.anisotropy or self.variogram_fit != "wls" or self.variogram_models != _DEFAULT_MODELS
+            self.anisotropy or self.variogram_fit != "auto" or self.variogram_models != _DEFAULT_MODELS
         ):
             raise ValueError(
                 "a given `variogram` is not fitted: leave out variogram_fit, variogram_models and anisotropy."
