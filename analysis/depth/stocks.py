@@ -21,7 +21,14 @@ def volumetric_content(content: Floats | float, density: Floats, fragments: Floa
     return np.asarray(content * density * 1000 * (1 - fragments / 100))
 
 
-def lognormal_draws(mean: Floats, sd: Floats, normals: Floats) -> Floats:
+def stock_draws(factors: Floats, normals: Floats, fraction: float, thickness: float) -> Floats:
+    """kg/m2 as (places, draws). `factors` holds the mean and sd of content, density and maybe fragments, per place."""
+    content, density, *stones = (_lognormal_draws(m, sd, own) for (m, sd), own in zip(factors, normals, strict=False))
+    fragments = np.minimum(stones[0], 100) if stones else 0
+    return volumetric_content(content * fraction, density, fragments) * thickness * STOCK_PER_CM
+
+
+def _lognormal_draws(mean: Floats, sd: Floats, normals: Floats) -> Floats:
     """(places, draws) with that mean and standard deviation. A mean of 0 or less gives zeros."""
     positive = np.maximum(mean, 0)[:, None]
     variance = np.log1p((sd[:, None] / np.where(positive > 0, positive, 1)) ** 2)

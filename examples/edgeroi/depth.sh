@@ -16,7 +16,7 @@ sis depth plot organic_carbon --by soil_class --output depths.png
 for recipe in carbon-six-depths carbon-stock soil-groups carbon-stock-by-type; do
   sis map build "$here/$recipe.toml"
 done
-sis depth total carbon-stock
-sis depth total carbon-stock-by-type
+sis map total carbon-stock
+sis map total carbon-stock-by-type
 sis depth at carbon-stock-by-type 149.6 -30.2 --crs EPSG:4283 --depths 12-47 --output at.png
 sis map export carbon-stock maps --format png

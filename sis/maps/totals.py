@@ -1,7 +1,7 @@
 """Means and totals of a stored map over polygons, with intervals that respect spatial correlation."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -20,16 +20,19 @@ from sis.errors import InputError, ModelError, NotFoundError, suggest
 from sis.grid import Grid, Window
 from sis.loaders.features import read_features
 from sis.maps.inputs import Inputs
-from sis.maps.stored import stored_inputs
+from sis.maps.sources import Sources
+from sis.maps.stored import stored_inputs, stored_recipe
 from sis.maps.versions import StoredLayer, Version
 from sis.methods.data import Locations
 from sis.methods.layers import Layer, Slice
+from sis.methods.stock_from_maps import StockFromMapsMethod
 from sis.progress import Progress
 from sis.survey.features import find_features
 from sis.survey.soil_maps import find_soil_map
 
 _WINDOW_SIZE = 1024
 _MOST_CELLS_KEPT = 500_000
+_FEWEST_REALISATIONS = 30
 _SQUARE_METRES_PER_HA = 1e4
 
 
@@ -63,37 +66,72 @@ def read_zones(connection: Connection, polygons: str | Path | None, by: str | No
 
 def zone_totals(connection: Connection, version: Version, zones: Mapping[str, Any], progress: Progress) -> pd.DataFrame:
     """A cell counts in a zone that holds its centre. Totals are in tonnes, and only a stock has one."""
-    if version.kind != "property":
-        raise InputError(
-            f"{version} is no map of a property or stock that was fitted to profiles, so it has no totals."
-        )
-    inputs, layers = stored_inputs(connection, version), {one.layer: one for one in version.layers(connection)}
-    assert inputs.training
-    terms = _Terms(inputs)
-    rows = []
-    for part in [part for part in inputs.training.observed if Layer(part, "mean") in layers]:
-        sample, limits = inputs.training.sample(part), inputs.context.quantities[part.variable].limits
-        try:
-            errors = ErrorCorrelation().fit(sample.locations.xy, sample.observed.value, terms(sample.locations), limits)
-        except ModelError as cause:
-            raise ModelError(f"{version}, {part.label}: the correlation of its errors is unknown: {cause}") from cause
+    inputs = stored_inputs(connection, _fitted_version(connection, version))
+    layers, rows = {one.layer: one for one in version.layers(connection)}, []
+    for part in [layer.slice for layer in layers if layer.statistic == "mean"]:
         mean, sd = layers[Layer(part, "mean")], layers[Layer(part, "sd")]
+        realisations = [one for layer, one in layers.items() if layer.slice == part and layer.realisation]
+        realisations = realisations if len(realisations) >= _FEWEST_REALISATIONS else []
+        errors = None if realisations else _Errors(version, inputs, part)
         for name, shape in progress.track(list(zones.items()), f"Summing {part.label}", len(zones)):
-            area, total, xy, spread = _read_zone(connection, version.grid, shape, mean, sd)
+            area, sums, xy, spread = _read_zone(connection, version.grid, shape, [mean, *realisations], sd)
             row = {"zone": name, **_columns(part), "mapped_ha": area / _SQUARE_METRES_PER_HA, "unit": mean.unit}
             if area:
-                cells = Cells(xy, spread, terms(inputs.area.at_points(connection, xy)))
-                error = np.sqrt(errors.variance(cells, blocks=inputs.context.support == "block")) / area
-                low, high = np.minimum(interval(total / area, error, limits[0]), limits[1])
-                figures = {"mean": total / area, "sd": error, "q05": low, "q95": high}
-                row |= figures
+                average, *simulated = sums / area
+                if errors:
+                    uncertainty = errors.of_mean(connection, average, xy, spread / area)
+                else:
+                    uncertainty = np.std(simulated, ddof=1), *np.quantile(simulated, [0.05, 0.95], method="weibull")
+                figures = (average, *uncertainty)
+                row |= dict(zip(("mean", "sd", "q05", "q95"), figures, strict=True))
                 if mean.unit == STOCK_UNIT:
                     names = ("total_t", "total_sd_t", "total_q05_t", "total_q95_t")
-                    row |= {key: value * area / 1000 for key, value in zip(names, figures.values(), strict=True)}
+                    row |= {key: value * area / 1000 for key, value in zip(names, figures, strict=True)}
             rows.append(row)
     if not any(row["mapped_ha"] for row in rows):
         raise InputError(f"No polygon holds the centre of a cell of {version}. Check their CRS.")
     return pd.DataFrame(rows)
+
+
+def _fitted_version(connection: Connection, version: Version) -> Version:
+    """The map whose profiles tell how the errors are correlated: for a stock from maps, that of the content."""
+    if isinstance(method := (recipe := stored_recipe(version)).method, StockFromMapsMethod):
+        version = Sources(connection, recipe.versions).version(method.content, "model.content")
+    if version.kind != "property":
+        raise InputError(f"{version} is no map of a property or stock, so it has no totals.")
+    return version
+
+
+class _Errors:
+    """The error of a mean over cells, for one slice."""
+
+    def __init__(self, version: Version, inputs: Inputs, part: Slice) -> None:
+        assert inputs.training
+        self._terms, self._area = _Terms(inputs), inputs.area
+        self._crs, self._blocks = version.grid.analysis_crs, inputs.context.support == "block"
+        # An interval that is a sum of others takes after the thickest of them.
+        inside = [one for one in inputs.training.observed if _inside(one, part)] or inputs.training.observed
+        like = max(inside, key=lambda one: (one == part, (one.bottom_cm or 0) - (one.top_cm or 0)))
+        sample = inputs.training.sample(like)
+        limits = inputs.context.quantities[sample.slice.variable].limits
+        self._limits = limits if version.kind == "property" else (0, np.inf)
+        try:
+            terms = self._terms(sample.locations)
+            self._correlation = ErrorCorrelation().fit(sample.locations.xy, sample.observed.value, terms, limits)
+        except ModelError as cause:
+            raise ModelError(f"{version}, {part.label}: the correlation of its errors is unknown: {cause}") from cause
+
+    def of_mean(self, connection: Connection, mean: float, xy: Floats, spread: Floats) -> tuple[float, ...]:
+        """The sd, and the 5% and 95% quantiles."""
+        xy = transform(xy, self._crs, self._area.grid.analysis_crs)
+        cells = Cells(xy, spread, self._terms(self._area.at_points(connection, xy)))
+        sd = float(np.sqrt(self._correlation.variance(cells, blocks=self._blocks)))
+        return sd, *np.minimum(interval(mean, sd, self._limits[0]), self._limits[1])
+
+
+def _inside(one: Slice, other: Slice) -> bool:
+    same = one.variable == other.variable
+    return same and (one.top_cm or 0) >= (other.top_cm or 0) and (one.bottom_cm or 0) <= (other.bottom_cm or 0)
 
 
 class _Terms:
@@ -123,26 +161,27 @@ def _columns(part: Slice) -> dict[str, Any]:
 
 
 def _read_zone(
-    connection: Connection, grid: Grid, shape: Any, mean: StoredLayer, sd: StoredLayer
-) -> tuple[float, float, Floats, Floats]:
-    """The mapped area and the sum, from all cells; and the place and area x sd of those kept for the variance."""
+    connection: Connection, grid: Grid, shape: Any, summed: Sequence[StoredLayer], sd: StoredLayer
+) -> tuple[float, Floats, Floats, Floats]:
+    """The mapped area and the sums, from all cells; and the place and area x sd of those kept for the variance."""
     shapely.prepare(shape)
     expected = min(shape.area / (grid.cell_width * grid.cell_height), grid.rows * grid.columns)
     stride = int(np.sqrt(expected / _MOST_CELLS_KEPT)) + 1
-    area, total, places, spreads = 0.0, 0.0, [np.empty((0, 2))], [np.empty(0)]
+    area, sums, places, spreads = 0.0, np.zeros(len(summed)), [np.empty((0, 2))], [np.empty(0)]
     for window in _windows(grid, shape):
-        means = mean.raster.read(connection, window).ravel()
+        means = summed[0].raster.read(connection, window).ravel()
         rows, columns = window.cells()
         inside = np.flatnonzero(np.isfinite(means))
         inside = inside[shapely.contains_xy(shape, grid.centres(rows[inside], columns[inside]) + _nudge(grid))]
         if len(inside):
             xy, areas = _cell_areas(grid, rows[inside], columns[inside])
-            area, total = area + float(areas.sum()), total + float(areas @ means[inside])
+            area, sums[0] = area + float(areas.sum()), sums[0] + areas @ means[inside]
+            sums[1:] += [areas @ one.raster.read(connection, window).ravel()[inside] for one in summed[1:]]
             spread = areas * sd.raster.read(connection, window).ravel()[inside]
             kept = np.arange(0, len(inside), stride**2)
             places.append(xy[kept])
             spreads.append(np.add.reduceat(spread, kept))
-    return area, total, np.vstack(places), np.concatenate(spreads)
+    return area, sums, np.vstack(places), np.concatenate(spreads)
 
 
 def _nudge(grid: Grid) -> Floats:

@@ -9,7 +9,7 @@ from sis.cli.app import AsJson, MapName, group, open_project
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-depth = group("depth", "Fit depth functions, sum stocks, and draw profiles.")
+depth = group("depth", "Fit depth functions, and draw profiles and maps along depth.")
 
 Property = Annotated[str, typer.Argument(metavar="PROPERTY", help="A name from soil.property.")]
 Function = Annotated[str, typer.Option("--function", help="steps, spline or exponential.")]
@@ -67,19 +67,6 @@ def fit(
     if report["checks"]:
         print(f"\nErrors in predicting each horizon that was hidden from the fit{' (kg/m3)' if stock else ''}:\n")
         print_records(report["checks"])
-
-
-@depth.command()
-def total(
-    name: MapName,
-    polygons: Annotated[str | None, typer.Option(help="A soil map, a loaded set of features, or a file.")] = None,
-    by: Annotated[str | None, typer.Option(help="Join the polygons that share a value in this column.")] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Give a map's mean, and a stock's total in tonnes, with a 90% interval."""
-    from sis.cli.output import print_frame
-
-    print_frame(open_project().totals(name, polygons, by=by), as_json)
 
 
 # Without this, a negative coordinate would be read as an option.

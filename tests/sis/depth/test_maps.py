@@ -108,10 +108,10 @@ def test_totals_over_polygons_add_up_and_respect_correlation(farm, cli, tmp_path
     west, south, east, north = GRID.bounds
     shapes = [shapely.box(west, south, west + 400, north), shapely.box(east + 50, south, east + 90, north)]
     geopandas.GeoDataFrame({"field": ["007", "far"]}, geometry=shapes, crs=GRID.crs).to_crs(4326).to_file("f.gpkg")
-    fields = json.loads(cli("depth total stock --polygons f.gpkg --by field --json").out)
+    fields = json.loads(cli("map total stock --polygons f.gpkg --by field --json").out)
     assert (fields[0]["zone"], fields[0]["total_t"]) == ("007", pytest.approx(units.total_t[0]))
     assert (fields[1]["mapped_ha"], fields[1]["total_t"]) == (0, None)
-    assert 'Did you mean "field"' in cli("depth total stock --polygons f.gpkg --by feld", status=1).err
+    assert 'Did you mean "field"' in cli("map total stock --polygons f.gpkg --by feld", status=1).err
     assert "each depth interval on its own" in cli(f"depth at stock {X} {Y} --depths 0-7", status=1).err
 
 

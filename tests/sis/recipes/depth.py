@@ -25,12 +25,31 @@ def soil_type_kriging(project, folder=None):
     return recipe(model={"method": "soil-type-kriging", "class_map": "soils"}, grid=COARSE)
 
 
-def composition(project, folder):
-    table = project.sql(
+def clay_table(project):
+    return project.sql(
         """SELECT p.profile, p.x, p.y, m.top_cm AS top, m.bottom_cm AS bottom, m.value AS "clay [%]"
            FROM soil.measurement m JOIN soil.profile p ON p.id = m.profile_id
            WHERE m.property = 'clay' AND m.dataset = 'survey' ORDER BY 1, 4"""
     )
+
+
+def stock_from_maps(project, folder):
+    table = clay_table(project)
+    clay = table.pop("clay [%]")
+    table["bulk_density [g/cm3]"] = (1.1 + clay / 100 + table.x % 1 / 5).round(2)
+    table["coarse_fragments [%]"] = (clay / 3 + 4 * (table.y % 1)).round(1)
+    table.to_csv(folder / "rings.csv", index=False)
+    project.load_profiles(folder / "rings.csv", "rings", crs="EPSG:28992")
+    maps = {"content": "organic_carbon", "bulk_density": "bulk_density", "coarse_fragments": "coarse_fragments"}
+    for name in maps.values():
+        target = {"property": name, "depths": [[0, 20], [20, 50]]}
+        model = {"method": "linear-regression", "covariates": ["height"], "transform": "log"}
+        project.build(recipe(name, target=target, model=model, grid=COARSE, validation={"folds": 2}))
+    return {"name": "stock", "grid": COARSE, "model": {"method": "stock-from-maps", **maps}}
+
+
+def composition(project, folder):
+    table = clay_table(project)
     rest = 100 - table["clay [%]"]
     table["silt [%]"] = (rest * (0.3 + table.y % 700 / 3000 + table.x % 1 / 20)).round(1)
     table["sand [%]"] = (rest - table["silt [%]"]).round()
@@ -44,4 +63,5 @@ CASES = {
     ("property", "type-specific"): type_specific,
     ("property", "soil-type-kriging"): soil_type_kriging,
     ("property", "log-ratio"): composition,
+    ("derived", "stock-from-maps"): stock_from_maps,
 }

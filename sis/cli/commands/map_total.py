@@ -1,0 +1,18 @@
+from typing import Annotated
+
+import typer
+
+from sis.cli.app import AsJson, MapName, maps, open_project
+
+
+@maps.command()
+def total(
+    name: MapName,
+    polygons: Annotated[str | None, typer.Option(help="A soil map, a loaded set of features, or a file.")] = None,
+    by: Annotated[str | None, typer.Option(help="Join the polygons that share a value in this column.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Give a map's mean, and a stock's total in tonnes, with a 90% interval."""
+    from sis.cli.output import print_frame
+
+    print_frame(open_project().totals(name, polygons, by=by), as_json)
