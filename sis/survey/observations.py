@@ -44,7 +44,7 @@ def read_measurements(connection: Connection, profiles: pd.DataFrame, property_n
            LEFT JOIN sis.procedure c ON c.id = m.procedure_id
            WHERE m.property_id = (SELECT sis.property_id(:name))
              AND {"p.id = ANY(CAST(:wanted AS bigint[]))" if few else "d.name = ANY(:wanted)"}
-             AND sis.visible(m.added_in, m.retired_in, (SELECT sis.as_of()))""",
+             AND m.value IS NOT NULL AND sis.visible(m.added_in, m.retired_in, (SELECT sis.as_of()))""",
         name=property_name,
         wanted=(profiles.profile_id if few else profiles.dataset).unique().tolist(),
     ).astype(dict.fromkeys(numbers, float) | {"measurement_id": "int64", "profile_id": "int64"})

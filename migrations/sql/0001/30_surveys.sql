@@ -84,6 +84,9 @@ CREATE TABLE sis.profile (
     soil_class text,
     land_use text,
     groundwater_class text,
+    groundwater_cm double precision,
+    groundwater_highest_cm double precision,
+    groundwater_lowest_cm double precision,
     notes text,
     extra jsonb,
     digest bigint NOT NULL,
@@ -93,6 +96,7 @@ CREATE TABLE sis.profile (
 );
 COMMENT ON COLUMN sis.profile.digest IS 'Of all that was delivered for it, so that a reload sees what changed.';
 CREATE UNIQUE INDEX ON sis.profile (dataset_id, code) WHERE retired_in IS NULL;
+CREATE INDEX ON sis.profile (dataset_id, code);
 CREATE INDEX ON sis.profile (site_id);
 
 CREATE TABLE sis.profile_class (
@@ -121,6 +125,32 @@ CREATE TABLE sis.layer (
     texture_class text,
     depth_flag text CHECK (depth_flag IN ('gap', 'overlap', 'same_depths', 'zero_thickness', 'no_bottom')),
     extra jsonb,
+    open_bottom boolean CHECK (open_bottom),
+    discontinuity smallint,
+    master text,
+    suffixes text[],
+    subdivision smallint,
+    hue text,
+    colour_value double precision,
+    chroma double precision,
+    dry_colour text,
+    dry_hue text,
+    dry_colour_value double precision,
+    dry_chroma double precision,
+    structure text,
+    structure_grade text,
+    structure_size text,
+    structure_type text,
+    mottles text,
+    mottle_abundance text,
+    mottle_colour text,
+    roots text,
+    root_abundance text,
+    root_size text,
+    boundary text,
+    boundary_distinctness text,
+    boundary_topography text,
+    notes text,
     CHECK ((kind = 'site') = (top_cm IS NULL))
 );
 COMMENT ON COLUMN sis.layer.kind IS 'A described horizon, a sampled interval, or the site itself (no depths).';
@@ -131,7 +161,7 @@ CREATE TRIGGER require_parents AFTER INSERT ON sis.layer REFERENCING NEW TABLE A
 CREATE TABLE sis.measurement (
     id bigint PRIMARY KEY,
     layer_id bigint NOT NULL,
-    value double precision NOT NULL CHECK (value > '-Infinity' AND value < 'Infinity'),
+    value double precision CHECK (value > '-Infinity' AND value < 'Infinity'),
     added_in integer NOT NULL,
     retired_in integer,
     property_id smallint NOT NULL,
@@ -139,8 +169,12 @@ CREATE TABLE sis.measurement (
     delivered text NOT NULL,
     qualifier text CHECK (qualifier IN ('<', '>')),
     error_sd double precision CHECK (error_sd >= 0),
-    origin text NOT NULL CHECK (origin IN ('laboratory', 'field', 'derived'))
+    origin text NOT NULL CHECK (origin IN ('laboratory', 'field', 'derived')),
+    licence text,
+    extra jsonb,
+    CHECK (value IS NOT NULL OR qualifier IS NOT NULL)
 );
+COMMENT ON COLUMN sis.measurement.value IS 'NULL for a trace, or below a detection limit that is not known.';
 CREATE INDEX ON sis.measurement (layer_id);
 CREATE TRIGGER require_parents AFTER INSERT ON sis.measurement REFERENCING NEW TABLE AS new_rows
     FOR EACH STATEMENT

@@ -15,7 +15,7 @@ COMMENT ON VIEW soil.stratum IS 'The strata of stratified samples, with their ar
 CREATE VIEW soil.profile AS
 SELECT p.id, d.name AS dataset, p.code AS profile, s.geom, p.observed_on, p.soil_class, p.date_precision,
        s.code AS site, s.x, s.y, s.crs, s.position_error_m, s.stratum, p.land_use, p.groundwater_class, p.notes,
-       p.extra, p.added_in AS revision
+       p.extra, p.added_in AS revision, p.groundwater_cm, p.groundwater_highest_cm, p.groundwater_lowest_cm
 FROM sis.profile p JOIN sis.site s ON s.id = p.site_id JOIN sis.dataset d ON d.id = p.dataset_id
 WHERE sis.visible(p.added_in, p.retired_in, (SELECT sis.as_of()));
 COMMENT ON VIEW soil.profile IS 'One row per visit to a site. geom is in EPSG:4326; x, y and crs are as delivered.';
@@ -28,15 +28,23 @@ COMMENT ON VIEW soil.profile_class IS 'The class of each profile in further clas
 
 CREATE VIEW soil.horizon AS
 SELECT d.name AS dataset, p.code AS profile, l.top_cm, l.bottom_cm, l.designation, l.kind, l.component, l.share,
-       l.colour, l.texture_class, l.depth_flag, l.extra, l.id, l.profile_id
+       l.colour, l.texture_class, l.depth_flag, l.extra, l.id, l.profile_id,
+       l.open_bottom IS TRUE AS open_bottom, l.discontinuity, l.master, l.suffixes, l.subdivision,
+       l.hue, l.colour_value, l.chroma, l.dry_colour, l.dry_hue, l.dry_colour_value, l.dry_chroma,
+       l.structure, l.structure_grade, l.structure_size, l.structure_type, l.mottles, l.mottle_abundance,
+       l.mottle_colour, l.roots, l.root_abundance, l.root_size, l.boundary, l.boundary_distinctness,
+       l.boundary_topography, l.notes
 FROM sis.layer l JOIN sis.profile p ON p.id = l.profile_id JOIN sis.dataset d ON d.id = p.dataset_id
 WHERE l.kind <> 'site' AND sis.visible(l.added_in, l.retired_in, (SELECT sis.as_of()));
 COMMENT ON VIEW soil.horizon IS 'Described horizons and sampled intervals. Depths are in cm, positive downward.';
+COMMENT ON COLUMN soil.horizon.open_bottom IS 'It goes on below the bottom, as in 80-120+.';
+COMMENT ON COLUMN soil.horizon.master IS 'Of 2Btg1: discontinuity 2, master B, suffixes {t,g}, subdivision 1.';
+COMMENT ON COLUMN soil.horizon.hue IS 'Of the moist colour 10YR 3/2: hue 10YR, colour_value 3, chroma 2.';
 
 CREATE VIEW soil.measurement AS
 SELECT d.name AS dataset, p.code AS profile, l.top_cm, l.bottom_cm, y.name AS property, c.name AS procedure,
        m.value, y.unit, m.qualifier, m.error_sd, m.origin, m.delivered, m.id, m.layer_id AS horizon_id,
-       l.profile_id
+       l.profile_id, m.licence, m.extra
 FROM sis.measurement m
 JOIN sis.layer l ON l.id = m.layer_id
 JOIN sis.profile p ON p.id = l.profile_id
@@ -45,6 +53,7 @@ JOIN sis.property y ON y.id = m.property_id
 LEFT JOIN sis.procedure c ON c.id = m.procedure_id
 WHERE sis.visible(m.added_in, m.retired_in, (SELECT sis.as_of()));
 COMMENT ON VIEW soil.measurement IS 'Values in the storage unit. With a qualifier (< or >), value is the limit.';
+COMMENT ON COLUMN soil.measurement.licence IS 'Where a value has its own. Otherwise that of the dataset holds.';
 
 CREATE VIEW soil.finding AS
 SELECT d.name AS dataset, f.file, f.row_number, f.severity, f.message, f.kind, f.column_name, f.profile,
@@ -85,7 +94,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
                    max(l.bottom_cm) OVER (PARTITION BY m.procedure_id ORDER BY l.top_cm, l.bottom_cm
                                           ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS reached
             FROM sis.layer l JOIN sis.measurement m ON m.layer_id = l.id
-            WHERE l.profile_id = p.id AND m.property_id = (SELECT sis.property_id($1))
+            WHERE l.profile_id = p.id AND m.property_id = (SELECT sis.property_id($1)) AND m.value IS NOT NULL
               AND l.top_cm < $3 AND l.bottom_cm > $2 AND l.bottom_cm > l.top_cm AND $3 > $2
               AND sis.visible(m.added_in, m.retired_in, (SELECT sis.as_of()))
             GROUP BY m.procedure_id, l.top_cm, l.bottom_cm

@@ -48,7 +48,8 @@ class MapUnitComponent(Base):
     map_unit_id: Mapped[int] = mapped_column(BigInteger, ForeignKey("map_unit.id"))
     soil_class: Mapped[str]
     share: Mapped[float | None]
-    profile_id: Mapped[int | None] = mapped_column(BigInteger, ForeignKey("profile.id"))
+    dataset_id: Mapped[int | None] = mapped_column(ForeignKey("dataset.id"))
+    profile: Mapped[str | None]
     added_in: Mapped[int]
 
 

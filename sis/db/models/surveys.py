@@ -9,8 +9,9 @@ from sqlalchemy import (
     ForeignKey,
     Identity,
     SmallInteger,
+    Text,
 )
-from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 from sqlalchemy.orm import Mapped, mapped_column
 
 from sis.db.models.base import Base
@@ -106,6 +107,9 @@ class Profile(Base):
     soil_class: Mapped[str | None]
     land_use: Mapped[str | None]
     groundwater_class: Mapped[str | None]
+    groundwater_cm: Mapped[float | None]
+    groundwater_highest_cm: Mapped[float | None]
+    groundwater_lowest_cm: Mapped[float | None]
     notes: Mapped[str | None]
     extra: Mapped[Any | None] = mapped_column(JSONB)
     digest: Mapped[int] = mapped_column(BigInteger)
@@ -141,6 +145,32 @@ class Layer(Base):
     texture_class: Mapped[str | None]
     depth_flag: Mapped[str | None]
     extra: Mapped[Any | None] = mapped_column(JSONB)
+    open_bottom: Mapped[bool | None]
+    discontinuity: Mapped[int | None] = mapped_column(SmallInteger)
+    master: Mapped[str | None]
+    suffixes: Mapped[list[str] | None] = mapped_column(ARRAY(Text))
+    subdivision: Mapped[int | None] = mapped_column(SmallInteger)
+    colour_value: Mapped[float | None]
+    chroma: Mapped[float | None]
+    dry_colour_value: Mapped[float | None]
+    dry_chroma: Mapped[float | None]
+    dry_colour: Mapped[str | None]
+    hue: Mapped[str | None]
+    dry_hue: Mapped[str | None]
+    structure: Mapped[str | None]
+    structure_grade: Mapped[str | None]
+    structure_size: Mapped[str | None]
+    structure_type: Mapped[str | None]
+    mottles: Mapped[str | None]
+    mottle_abundance: Mapped[str | None]
+    mottle_colour: Mapped[str | None]
+    roots: Mapped[str | None]
+    root_abundance: Mapped[str | None]
+    root_size: Mapped[str | None]
+    boundary: Mapped[str | None]
+    boundary_distinctness: Mapped[str | None]
+    boundary_topography: Mapped[str | None]
+    notes: Mapped[str | None]
 
 
 class Measurement(Base):
@@ -148,7 +178,7 @@ class Measurement(Base):
 
     id: Mapped[int] = mapped_column(BigInteger, primary_key=True)
     layer_id: Mapped[int] = mapped_column(BigInteger)
-    value: Mapped[float]
+    value: Mapped[float | None]
     added_in: Mapped[int]
     retired_in: Mapped[int | None]
     property_id: Mapped[int] = mapped_column(SmallInteger)
@@ -157,3 +187,5 @@ class Measurement(Base):
     qualifier: Mapped[str | None]
     error_sd: Mapped[float | None]
     origin: Mapped[str]
+    licence: Mapped[str | None]
+    extra: Mapped[Any | None] = mapped_column(JSONB)
