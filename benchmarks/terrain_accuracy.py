@@ -1,0 +1,77 @@
+"""Terrain parameters against SAGA and GDAL on Baranja Hill, and repair of a model from the Ebergötzen contours.
+
+Usage: terrain_accuracy DATA, where DATA holds baranja_hill/ and ebergotzen/.
+"""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measure import scratch_project
+from benchmarks.saga import read, saga
+from sis import Project
+from sis.analysis.terrain import Terrain, find_terraces
+
+
+def compare(name: str, ours: np.ndarray, theirs: np.ndarray, turn: float = np.inf) -> None:
+    """Without the outermost cells, for which each program has its own rule."""
+    apart = np.abs(ours - theirs)[1:-1, 1:-1]
+    apart = np.minimum(apart, np.abs(turn - apart))
+    print(f"{name}: largest difference {np.nanmax(apart):.1e} in {np.isfinite(apart).sum():,} cells; SD {np.nanstd(ours):.2g}")
+
+
+def derivatives(folder: Path) -> None:
+    for stencil, method in (("evans", 3), ("zevenbergen-thorne", 6)):
+        outputs = "-SLOPE slope -ASPECT aspect -C_LONG long -C_CROS cross -C_PROF profile -UNIT_SLOPE 2 -UNIT_ASPECT 1"
+        saga(folder, f"ta_morphometry 0 -ELEVATION dem.tif -METHOD {method} {outputs}")
+        theirs = {name: read(folder / f"{name}.sdat") for name in ("slope", "aspect", "long", "cross", "profile")}
+        terrain, tangent = Terrain(read(folder / "dem.tif"), 25, stencil), theirs["slope"] / 100
+        tangent[tangent < 1e-4] = np.nan
+        compare(f"SAGA, {stencil}, slope (%)", terrain.slope(), theirs["slope"])
+        compare(f"SAGA, {stencil}, aspect", terrain.aspect() + 0 * tangent, theirs["aspect"], 360)
+        # SAGA 8.5's own profile and plan curvature halve z_xx and z_yy, and so miss a paraboloid's. These two do not.
+        compare(f"SAGA, {stencil}, profile", terrain.profile_curvature(), theirs["long"] / (1 + tangent**2) ** 1.5)
+        compare(f"SAGA, {stencil}, plan", terrain.plan_curvature(), theirs["cross"] / tangent)
+        compare(f"SAGA, {stencil}, profile as SAGA names it", terrain.profile_curvature(), theirs["profile"])
+    terrain = Terrain(read(folder / "dem.tif"), 25, "horn")
+    for tool, ours in (("slope -p", terrain.slope()), ("hillshade", 1 + 254 * terrain.hillshade())):
+        subprocess.run(["gdaldem", *tool.split(), "-q", "dem.tif", "gdal.tif"], cwd=folder, check=True)
+        compare(f"GDAL, horn, {tool}", ours, read(folder / "gdal.tif"))
+
+
+def flow(folder: Path) -> None:
+    saga(folder, "ta_preprocessor 5 -ELEV dem.tif -FILLED filled -MINSLOPE 0.01")
+    filled = read(folder / "filled.sdat")
+    for routing, options in (("quinn", "-CONVERGENCE 1 -MFD_CONTOUR 1"), ("freeman", "-CONVERGENCE 1.1")):
+        saga(folder, f"ta_hydrology 0 -ELEVATION filled.sgrd -FLOW flow -METHOD 4 {options}")
+        for surface, z in (("SAGA's filled model", filled), ("our own filling", read(folder / "dem.tif"))):
+            terrain = Terrain(z, 25, routing=routing)
+            apart = np.abs(terrain.flow_accumulation() / read(folder / "flow.sdat") - 1)
+            print(
+                f"SAGA, {routing} on {surface}: largest relative difference {apart.max():.1e}, "
+                f"{np.mean(apart < 0.01):.1%} of cells within 1%; outflow / area {terrain.outflow() / 625 / z.size:.12f}"
+            )
+
+
+def repair(project: Project, folder: Path, data: Path) -> None:
+    project.load_covariate(data / "grid25" / "DEMTOPx.tif")
+    project.load_features(data / "eberg_contours.gpkg", name="contours")
+    truth = read(data / "grid25" / "DEMTOPx.tif")
+    contours = {"method": "elevation-from-contours", "contours": {"features": "contours", "height": "Z"}}
+    terraces = {"method": "elevation-repair", "elevation": "raw", "terraces": {"interval": 10}}
+    for name, model in (("raw", contours), ("terraces", terraces), ("outliers", terraces | {"outliers": {}})):
+        project.build({"name": name, "grid": {"like": "DEMTOPx"}, "model": model})
+        z = read(next(path for path in project.export(name, folder) if path.stem.endswith(("_mean", "_value"))))
+        rmse = np.sqrt(np.mean((z - truth) ** 2))
+        print(f"Ebergötzen, {name}: {find_terraces(z).mean():.2%} terrace cells, RMSE against DEMTOPx {rmse:.2f} m")
+
+
+if __name__ == "__main__":
+    with scratch_project() as (project, folder):
+        shutil.copy(Path(sys.argv[1], "baranja_hill", "DEM25m.tif"), folder / "dem.tif")
+        derivatives(folder)
+        flow(folder)
+        repair(project, folder, Path(sys.argv[1], "ebergotzen"))
