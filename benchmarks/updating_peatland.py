@@ -34,7 +34,9 @@ def update(seed: int) -> Update:
     land = Peatland.generate(seed)
     drawn = old_soil_map(land)
     units = drawn.unit.map({entry.code: place for place, entry in enumerate(CLASSES)}).to_numpy()
-    old = rasterio.features.rasterize(zip(drawn.geometry, units, strict=True), GRID.shape, transform=GRID.affine).ravel()
+    old = rasterio.features.rasterize(
+        zip(drawn.geometry, units, strict=True), GRID.shape, transform=GRID.affine
+    ).ravel()
     xy, truth = GRID.centres(*GRID.whole.cells()), land.soil_class(2024).ravel()
     covariates = np.column_stack([land.elevation.ravel(), land.wetness.ravel()])
     distance, neighbour = UnitBoundaries(drawn.geometry.to_numpy(), units, 20).nearest(xy, old)

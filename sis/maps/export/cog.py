@@ -1,4 +1,4 @@
-"""One Cloud Optimized GeoTIFF per layer."""
+"""One Cloud Optimized GeoTIFF per layer, with a style for QGIS."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,10 +9,12 @@ import rasterio.shutil
 from sqlalchemy import Connection
 
 from sis.crs import LOCAL
-from sis.maps.class_legends import write_legend_files
+from sis.maps.display.colours import Classes, Scale, diverging, ramp_for
+from sis.maps.display.styles import write_style
 from sis.maps.versions import StoredLayer, Version
 
 _NO_CLASS = -1
+_SAMPLE_ACROSS = 300
 
 
 def export(connection: Connection, version: Version, folder: Path) -> list[Path]:
@@ -54,5 +56,13 @@ def write_cog(connection: Connection, stored: StoredLayer, path: Path, tags: dic
             bigtiff="if_safer",
         )
         finished.replace(path)
-    if raster.classes:
-        write_legend_files(path, raster.classes)
+    write_style(path, _scale(stored, path, "difference" in tags), stored.unit)
+
+
+def _scale(stored: StoredLayer, path: Path, signed: bool) -> Scale:
+    """From the file, as a computed raster would cost as much again to sample."""
+    if stored.raster.classes:
+        return Classes.of(stored.raster.classes)
+    with rasterio.open(path) as file:
+        cells = file.read(1, out_shape=tuple(min(size, _SAMPLE_ACROSS) for size in file.shape)).astype(np.float64)
+    return diverging(cells) if signed else ramp_for(stored.layer, cells)

@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 
 from sis.crs import LOCAL
 from sis.maps.class_areas import cell_hectares, class_layer
-from sis.maps.class_legends import polygon_style
+from sis.maps.display.styles import polygon_style
 from sis.maps.versions import Version
 
 _LAYER = "classes"

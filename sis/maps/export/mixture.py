@@ -15,7 +15,7 @@ from sis.analysis.arrays import Floats
 from sis.analysis.terrain.mixtures import colour_of, hue_of, mix_colours, mix_pixels
 from sis.errors import InputError
 from sis.grid import LegendClass
-from sis.maps.pictures import overview
+from sis.maps.display.views import overview
 from sis.maps.versions import Version
 from sis.methods.layers import Slice
 from sis.methods.terrain.inference import SHARES

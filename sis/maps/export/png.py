@@ -1,16 +1,21 @@
-"""One picture per depth interval: the map beside its uncertainty."""
+"""Per slice, a picture of the map beside its uncertainty, and one of the map whitened by it."""
 
 from pathlib import Path
 
 from sqlalchemy import Connection
 
-from sis.maps.pictures import draw_slices
+from sis.maps.display.pictures import draw_layers, usual_layers
+from sis.maps.display.views import WHITENED, Views
 from sis.maps.versions import Version
 
 
 def export(connection: Connection, version: Version, folder: Path) -> list[Path]:
-    paths = []
-    for part, figure in draw_slices(connection, version):
-        paths.append(folder / f"{'_'.join(filter(None, [version.name, part.label]))}.png")
-        figure.savefig(paths[-1], dpi=130)
+    views, paths = Views(connection, version), []
+    for part in views.slices:
+        pictures = {part.label: usual_layers(views, part)}
+        if whitened := views.first(part, WHITENED):
+            pictures[whitened.label] = [whitened]
+        for label, layers in pictures.items():
+            paths.append(folder / f"{'_'.join(filter(None, [version.name, label]))}.png")
+            draw_layers(connection, views, layers).savefig(paths[-1], dpi=130, bbox_inches="tight")
     return paths

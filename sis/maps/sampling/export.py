@@ -17,7 +17,7 @@ from sis.crs import LOCAL, WGS84, crs_name, transform
 from sis.db.database import as_of
 from sis.db.rasters import Raster
 from sis.errors import InputError, suggest
-from sis.maps.pictures import overview
+from sis.maps.display.views import overview
 from sis.maps.sources import Sources
 from sis.maps.versions import find_version
 

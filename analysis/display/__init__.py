@@ -1,0 +1,1 @@
+"""The arithmetic of colour: palettes that colour-blind readers can tell apart, and whitening."""

@@ -1,0 +1,52 @@
+"""Maps and layers in plain words."""
+
+from sis.maps.versions import Version
+from sis.methods.layers import Layer, Slice
+
+_STATISTICS = {
+    "mean": "Prediction (mean)",
+    "sd": "Uncertainty (standard deviation)",
+    "q05": "Lower limit (5%)",
+    "q50": "Median",
+    "q95": "Upper limit (95%)",
+    "class": "Likeliest class",
+    "entropy": "Uncertainty (entropy: 0 certain, 1 unknown)",
+    "confusion": "Confusion index",
+    "change": "Change",
+    "change_probability": "Probability of change",
+    "applicability": "Area of applicability",
+    "whitened": "Prediction, whitened by uncertainty",
+}
+_SPELLINGS = {"ph_h2o": "pH in water", "ph_kcl": "pH in KCl", "ph_cacl2": "pH in CaCl₂", "cec": "CEC"}
+
+
+def in_words(name: str) -> str:
+    return _SPELLINGS.get(name) or name[:1].upper() + name[1:].replace("_", " ")
+
+
+def map_title(version: Version) -> str:
+    return in_words(version.target or version.method.replace("-", " "))
+
+
+def depth_title(top_cm: float | None, bottom_cm: float | None) -> str:
+    return "" if top_cm is None else f"{top_cm:g}{' to ' if top_cm < 0 else '–'}{bottom_cm:g} cm"
+
+
+def slice_title(part: Slice) -> str:
+    parts = (in_words(part.variable or ""), depth_title(part.top_cm, part.bottom_cm), part.valid_on)
+    return ", ".join(str(item) for item in parts if item)
+
+
+def layer_title(layer: Layer) -> str:
+    if layer.realisation:
+        return f"Realisation {layer.realisation}"
+    title = _STATISTICS.get(layer.statistic) or in_words(layer.statistic)
+    return f"{title} of {layer.class_code}" if layer.class_code else title
+
+
+def number(value: float, digits: int = 3) -> str:
+    """To so many significant digits, but never with fewer than its whole part has."""
+    if value == 0 or not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}".replace("-", "−")
+    whole = abs(value) >= 10 ** (digits - 1)
+    return (f"{value:,.0f}" if whole else f"{float(f'{value:.{digits}g}'):g}").replace("-", "−")
