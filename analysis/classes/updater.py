@@ -23,6 +23,7 @@ _ENOUGH_HELD_OUT = 2500
 _FEWEST_LOCATIONS = 10
 _LEAST_WEIGHT = 0.02
 _ROWS_AT_ONCE = 8192
+_TRIAL_TREES, _TREES = 60, 300
 _PRIOR = "prior"
 
 
@@ -65,11 +66,7 @@ class MapUpdater:
         weights, self.sharpness_ = _blend(candidates, stated is not None)
         self.weights_ = dict(zip(candidates, weights.tolist(), strict=True))
         self.log_scores_ = {name: tried.score for name, tried in candidates.items()}
-        self.models_: dict[str, Correction] = {
-            name: (replace(model, trees=300) if isinstance(model, ForestCorrection) else model)
-            for name, tried in candidates.items()
-            for model in [tried.model]
-        }
+        self.models_ = {name: _at_full_size(tried.model) for name, tried in candidates.items()}
         for name, model in self.models_.items():
             if self.weights_[name]:
                 model.fit(places, targets, self.prior_)
@@ -139,7 +136,7 @@ class MapUpdater:
             _PRIOR: trials.run(NoCorrection()),
             "logit": logit,
             "spatial logit": min(ranged, *others, key=lambda tried: tried.score),
-            "forest": trials.best(ForestCorrection(leaf, 60, self.seed) for leaf in (2, 6)),
+            "forest": trials.best(ForestCorrection(leaf, _TRIAL_TREES, self.seed) for leaf in (2, 6)),
         }
 
 
@@ -177,6 +174,10 @@ class _Trials:
             best = tried
         assert best
         return best
+
+
+def _at_full_size(model: Correction) -> Correction:
+    return replace(model, trees=_TREES) if isinstance(model, ForestCorrection) else model
 
 
 def _blend(candidates: dict[str, _Tried], has_old_map: bool) -> tuple[Floats, float]:

@@ -41,7 +41,7 @@ def _print_figures(figures: Mapping[str, Any], indent: str = "  ") -> None:
             print(label)
             _print_figures(value, indent + "  ")
         elif value is not None and value != []:
-            print(f"{label:<38}{printable(_text(key, value))}")
+            print(f"{label:<38} {printable(_text(key, value))}")
 
 
 def _text(key: str, value: Any) -> str:

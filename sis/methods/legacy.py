@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from sis.analysis.classes.boundaries import UnitBoundaries
 from sis.crs import transform
 from sis.errors import RecipeError
 from sis.methods.data import Context, Covariate
+from sis.survey.soil_maps import SoilMap
 
 
 def stated_shares(name: str, old: Covariate, recode: Mapping[str, str]) -> dict[int, dict[str, float]]:
@@ -84,9 +86,27 @@ class LegacyMap:
 def unit_boundaries(context: Context) -> UnitBoundaries | None:
     """Of the old map, if it has polygons of two or more units that touch."""
     soil_map = context.covariates[context.legacy_map].soil_map if context.legacy_map else None
-    if soil_map is None:
-        return None
-    polygons = shapely.transform(soil_map.polygons, lambda xy: transform(xy, soil_map.crs, context.grid.analysis_crs))
+    return _traced(_Identical(soil_map), context.grid.analysis_crs) if soil_map else None
+
+
+@dataclass(frozen=True, eq=False)
+class _Identical:
+    """A cache key that stands for this very object."""
+
+    soil_map: SoilMap
+
+    def __hash__(self) -> int:
+        return id(self.soil_map)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identical) and other.soil_map is self.soil_map
+
+
+@lru_cache(maxsize=1)
+def _traced(key: _Identical, crs: str) -> UnitBoundaries | None:
+    """Cached, as each fold of a validation asks for the same lines."""
+    soil_map = key.soil_map
+    polygons = shapely.transform(soil_map.polygons, lambda xy: transform(xy, soil_map.crs, crs))
     # A fiftieth of a polygon's width, whatever the grid, so that the same model answers for any cell size.
     spacing = float(np.sqrt(shapely.area(polygons).mean())) / 50
     return UnitBoundaries(polygons, soil_map.polygon_units, spacing) or None

@@ -15,6 +15,12 @@ from sis.methods.class_maps import ClassMethod, UpdatingModel, observed_classes
 from sis.methods.data import Context, Locations, Training
 from sis.methods.legacy import LegacyMap, unit_boundaries
 
+_IN_WORDS = {
+    "logit": "a regression",
+    "spatial logit": "a regression that also leans on nearby profiles",
+    "forest": "a forest of decision trees",
+}
+
 
 @dataclass(frozen=True)
 class BlendedModel(UpdatingModel):
@@ -55,10 +61,25 @@ class BlendedModel(UpdatingModel):
         return doubts
 
     def describe(self) -> dict[str, Any]:
-        return self.updater.describe()
+        return self.updater.describe() | {"choices": _choices(self.updater)}
+
+
+def _choices(updater: MapUpdater) -> dict[str, str]:
+    """What the updater decided, for a reader who is no statistician."""
+    has_old_map = updater.composition is not None
+    words = _IN_WORDS | {"prior": "the old map's units" if has_old_map else "the classes' shares in the survey"}
+    weights = sorted(updater.weights_.items(), key=lambda pair: -pair[1])
+    parts = ", ".join(f"{weight:.0%} {words[name]}" for name, weight in weights if weight)
+    model = f"A blend of {parts}. These weights best predicted profiles that were set aside in turn."
+    if len(weights) == 1:
+        model = f"Only {words['prior']} are used, as there are too few profiles to test any other model."
+    trust = f"The profiles bear out the old map's legend at about {updater.prior_.trust_:.0%} of its stated shares."
+    return {"model": model} | ({"old_map": trust} if has_old_map else {})
 
 
 class AutoClassMethod(ClassMethod):
+    """The old map as the prior, if there is one, and a blend of models for what the profiles add to it."""
+
     name = "auto"
     covariates: list[str] = Field(default_factory=list)
 

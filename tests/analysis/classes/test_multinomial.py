@@ -49,6 +49,12 @@ def test_the_published_null_deviance():
     assert MultinomialLogit().fit(None, np.arange(222) < 59).null_deviance_ == pytest.approx(257.08, abs=0.005)
 
 
+def test_the_published_count_of_coefficients():
+    """Hengl (2007): 13 classes on 12 covariates have a deviance of 586.4614 and an AIC of 898.4614."""
+    logit = MultinomialLogit(1).fit(np.random.default_rng(1).normal(size=(222, 12)), np.arange(222) % 13)
+    assert logit.aic_ - logit.deviance_ == pytest.approx(898.4614 - 586.4614)
+
+
 @pytest.mark.parametrize("penalty", [0, 2])
 def test_the_reference_class_does_not_matter(penalty):
     # With equal counts the first class is the reference, so renumbering changes it.

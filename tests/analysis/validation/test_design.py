@@ -98,6 +98,23 @@ def test_the_published_error_matrices(counts, purity, functional, of_units):
     assert {k: found.by_class[k]["map_unit_purity"].value for k in of_units} == pytest.approx(of_units, abs=5e-4)
 
 
+def test_the_purity_of_the_dutch_soil_map():
+    """Brus and Heuvelink (2007), table 9.1, in thousandths: rows are true classes and columns mapped ones."""
+    table = "236 64 1 6 0 0 11 50 198 1 22 0 1 10 1 0 15 0 3 0 1 6 20 0 113 12 3 7 0 0 4 13 91 0 1 1 1 0 2 0 19 0 "
+    table += "5 8 0 4 0 0 67"
+    observed, mapped = np.divmod(np.repeat(np.arange(49), list(map(int, table.split()))), 7)
+    found = class_accuracy(observed, mapped)
+    assert [found.overall[name].value for name in ("purity", "kappa")] == pytest.approx([0.7412, 0.6661], abs=5e-5)
+    of_units = [figures["map_unit_purity"].value for figures in found.by_class.values()]
+    assert of_units == pytest.approx([0.7893, 0.6804, 0.7143, 0.7063, 0.8585, 0.8261, 0.6907], abs=5e-5)
+
+
+def test_the_published_variance_of_the_error():
+    errors = 3.15 + np.array([-1, 1]) * (66.5 - 3.15**2) ** 0.5
+    found = property_accuracy([0, 0], errors, ProbabilitySample.simple(2))
+    assert [found[name].value for name in ("me", "mse", "vpe")] == pytest.approx([3.15, 66.5, 56.6], abs=0.05)
+
+
 def test_the_published_errors_of_map_units_that_are_strata():
     for hits, sites, error in ((10, 25, 0.100), (11, 12, 0.083)):
         found = ProbabilitySample.simple(sites).mean(np.arange(sites) < hits)
