@@ -93,8 +93,9 @@ CALL sis.make_part_of('raster_summary', 'raster_id', 'stored_raster');
 CALL sis.make_part_of('raster_class', 'raster_id', 'stored_raster');
 CALL sis.make_revised('covariate');
 
+-- Neither this nor its callers are PARALLEL SAFE: catching an error takes a subtransaction.
 CREATE FUNCTION sis.in_grid_crs(geom geometry, grid sis.grid) RETURNS geometry
-LANGUAGE plpgsql STABLE STRICT PARALLEL SAFE SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT AS $$
 BEGIN
     IF grid.crs = 'local' AND ST_SRID(geom) <> 0 THEN
         RAISE EXCEPTION 'this grid is local, so the geometry must have no SRID';
@@ -113,7 +114,7 @@ BEGIN
 END $$;
 
 CREATE FUNCTION sis.raster_value(raster bigint, geom geometry) RETURNS double precision
-LANGUAGE plpgsql STABLE STRICT PARALLEL SAFE SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     grid sis.grid;
     cell_row double precision;
@@ -123,7 +124,9 @@ BEGIN
         RAISE EXCEPTION 'a value is looked up at a point, not at a %', GeometryType(geom);
     END IF;
     SELECT g.* INTO grid FROM sis.stored_raster r JOIN sis.grid g ON g.id = r.grid_id WHERE r.id = raster;
-    geom := sis.in_grid_crs(geom, grid);
+    IF grid.srid = 0 OR ST_SRID(geom) <> grid.srid THEN
+        geom := sis.in_grid_crs(geom, grid);
+    END IF;
     cell_column := floor((ST_X(geom) - grid.west) / grid.cell_width);
     cell_row := floor((grid.north - ST_Y(geom)) / grid.cell_height);
     IF (cell_column BETWEEN 0 AND grid.columns - 1 AND cell_row BETWEEN 0 AND grid.rows - 1) IS NOT TRUE THEN
@@ -146,7 +149,7 @@ WHERE sis.visible(c.added_in, c.retired_in, (SELECT sis.as_of()));
 COMMENT ON VIEW soil.covariate IS 'Loaded rasters. cells counts those that have a value.';
 
 CREATE FUNCTION soil.covariate_value(covariate text, geom geometry) RETURNS double precision
-LANGUAGE plpgsql STABLE STRICT PARALLEL SAFE AS $$
+LANGUAGE plpgsql STABLE STRICT AS $$
 DECLARE raster bigint := (SELECT c.raster_id FROM sis.covariate c
                           WHERE c.name = $1 AND sis.visible(c.added_in, c.retired_in, sis.as_of()));
 BEGIN

@@ -107,8 +107,10 @@ CREATE FUNCTION sis.version_id(map text, version integer) RETURNS integer
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 DECLARE found_id integer;
 BEGIN
-    SELECT v.id INTO found_id FROM soil.map_version v
-    WHERE v.map = $1 AND ($2 IS NULL OR v.version = $2) ORDER BY v.published DESC, v.version DESC LIMIT 1;
+    SELECT v.id INTO found_id FROM sis.map m JOIN sis.map_version v ON v.map_id = m.id AND v.version = coalesce(
+        $2, (SELECT p.version FROM sis.publication p WHERE p.map_id = m.id ORDER BY p.id DESC LIMIT 1),
+        (SELECT max(w.version) FROM sis.map_version w WHERE w.map_id = m.id))
+    WHERE m.name = $1;
     IF found_id IS NULL THEN
         RAISE EXCEPTION 'there is no map %', concat_ws('@', $1, $2) USING HINT = 'See soil.map_version.';
     END IF;
@@ -116,10 +118,11 @@ BEGIN
 END $$;
 
 -- The raster of the one layer that fits the arguments. None, or several, is an error that lists the choices.
+-- With a generic plan, because planning anew for each point would cost more than the look-up.
 CREATE FUNCTION sis.layer_raster(
     map text, version integer, statistic text, top_cm double precision, bottom_cm double precision,
     variable text, class text, realisation integer, valid_on date
-) RETURNS bigint LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+) RETURNS bigint LANGUAGE plpgsql STABLE PARALLEL SAFE SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     wanted integer := sis.version_id(map, version);
     rasters bigint[];
@@ -144,7 +147,7 @@ CREATE FUNCTION soil.map_value(
     map text, geom geometry, statistic text DEFAULT 'mean', top_cm double precision DEFAULT NULL,
     bottom_cm double precision DEFAULT NULL, version integer DEFAULT NULL, variable text DEFAULT NULL,
     class text DEFAULT NULL, realisation integer DEFAULT NULL, valid_on date DEFAULT NULL
-) RETURNS double precision LANGUAGE sql STABLE PARALLEL SAFE AS $$
+) RETURNS double precision LANGUAGE sql STABLE AS $$
     SELECT sis.raster_value(
         sis.layer_raster(map, version, statistic, top_cm, bottom_cm, variable, class, realisation, valid_on), geom)
 $$;
@@ -152,7 +155,7 @@ COMMENT ON FUNCTION soil.map_value IS
     'The value of the cell that holds the point; NULL outside the map. By default the published version, else the newest.';
 
 CREATE FUNCTION soil.map_class(map text, geom geometry, version integer DEFAULT NULL, variable text DEFAULT NULL)
-RETURNS text LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+RETURNS text LANGUAGE plpgsql STABLE AS $$
 DECLARE
     raster bigint := sis.layer_raster(map, version, 'class', NULL, NULL, variable, NULL, NULL, NULL);
     cell integer := sis.raster_value(raster, geom);

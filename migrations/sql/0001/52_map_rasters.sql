@@ -50,7 +50,7 @@ CREATE TRIGGER show_published_layers AFTER INSERT ON sis.publication
 -- ST_Clip, whose choice of edge cells differs between releases.
 CREATE FUNCTION sis.cells_within(raster bigint, geom geometry)
 RETURNS TABLE (value double precision, area double precision)
-LANGUAGE plpgsql STABLE STRICT PARALLEL SAFE SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT AS $$
 DECLARE
     grid sis.grid;
     tile record;
@@ -103,7 +103,7 @@ CREATE FUNCTION soil.map_zonal(
     class text DEFAULT NULL, realisation integer DEFAULT NULL, valid_on date DEFAULT NULL
 ) RETURNS TABLE (cells bigint, area_ha double precision, mean double precision, spread double precision,
                  minimum double precision, maximum double precision)
-LANGUAGE sql STABLE PARALLEL SAFE AS $$
+LANGUAGE sql STABLE AS $$
     SELECT count(*), coalesce(sum(area), 0) / 1e4, sum(value * area) / sum(area), stddev_pop(value), min(value),
            max(value)
     FROM sis.cells_within(
@@ -114,7 +114,7 @@ COMMENT ON FUNCTION soil.map_zonal IS
 
 CREATE FUNCTION soil.map_zonal_classes(map text, geom geometry, version integer DEFAULT NULL, variable text DEFAULT NULL)
 RETURNS TABLE (class text, cells bigint, area_ha double precision, share double precision)
-LANGUAGE sql STABLE PARALLEL SAFE AS $$
+LANGUAGE sql STABLE AS $$
     SELECT k.code, count(*), sum(c.area) / 1e4, sum(c.area) / sum(sum(c.area)) OVER ()
     FROM sis.layer_raster(map, version, 'class', NULL, NULL, variable, NULL, NULL, NULL) AS r (id)
     CROSS JOIN sis.cells_within(r.id, geom) c

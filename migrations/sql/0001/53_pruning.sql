@@ -1,15 +1,19 @@
 -- Pruning: the one way in which anything leaves the database.
 
--- The parts of a table are those that sis.make_part_of tied to it. Any other reference to a row stops its deletion.
+CREATE VIEW sis.table_part AS
+SELECT tgrelid AS part, to_regclass('sis.' || arguments[2])::oid AS whole, arguments[1] AS reference
+FROM pg_trigger, string_to_array(encode(tgargs, 'escape'), '\000') AS arguments WHERE tgname = 'require_open_parent';
+COMMENT ON VIEW sis.table_part IS 'What sis.make_part_of tied together.';
+
+-- Any reference to the row other than from its parts stops its deletion.
 CREATE FUNCTION sis.delete_with_parts(parent text, id bigint) RETURNS void LANGUAGE plpgsql AS $$
-DECLARE part record;
+DECLARE item record;
 BEGIN
-    FOR part IN
-        SELECT tgrelid::regclass AS name, arguments[1] AS reference
-        FROM pg_trigger, string_to_array(encode(tgargs, 'escape'), '\000') AS arguments
-        WHERE tgname = 'require_open_parent' AND arguments[2] = parent ORDER BY tgrelid DESC
+    FOR item IN
+        SELECT p.part::regclass AS name, p.reference FROM sis.table_part p
+        WHERE p.whole = ('sis.' || parent)::regclass ORDER BY p.part DESC
     LOOP
-        EXECUTE format('DELETE FROM %s WHERE %I = $1', part.name, part.reference) USING id;
+        EXECUTE format('DELETE FROM %s WHERE %I = $1', item.name, item.reference) USING id;
     END LOOP;
     EXECUTE format('DELETE FROM sis.%I WHERE id = $1', parent) USING id;
 END $$;

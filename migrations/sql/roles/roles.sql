@@ -24,18 +24,22 @@ BEGIN
                         GRANT SELECT ON ALL TABLES IN SCHEMA %1$I TO sis_reader', item.nspname);
     END LOOP;
 
-    -- Both writers store rasters. The mapper has what hangs from a map, and the loader has the rest.
+    -- Both writers store rasters. The mapper has the results: maps, what else is sealed outside a revision, and all
+    -- that hangs from those. The loader has the rest.
     FOR item IN
         WITH RECURSIVE tables AS (
             SELECT oid, relname FROM pg_class
             WHERE relnamespace = 'sis'::regnamespace AND relkind = 'r' AND relname <> 'alembic_version'
-        ), revised AS (
-            SELECT attrelid AS oid FROM pg_attribute WHERE attname = 'added_in' AND NOT attisdropped
+        ), link AS (
+            SELECT conrelid AS child, confrelid AS parent FROM pg_constraint WHERE contype = 'f'
+            UNION SELECT part, whole FROM sis.table_part
         ), family AS (
-            SELECT oid, relname = 'map' AS of_map FROM tables WHERE relname IN ('map', 'grid', 'tile')
+            SELECT oid, relname NOT IN ('grid', 'tile') AS of_map FROM tables
+            WHERE relname IN ('map', 'grid', 'tile') OR relname NOT IN ('revision', 'stored_raster')
+              AND oid IN (SELECT attrelid FROM pg_attribute WHERE attname = 'sealed')
             UNION
-            SELECT c.conrelid, f.of_map FROM pg_constraint c JOIN family f ON f.oid = c.confrelid
-            WHERE c.conrelid NOT IN (SELECT oid FROM revised)
+            SELECT link.child, f.of_map FROM link JOIN family f ON f.oid = link.parent
+            WHERE link.child NOT IN (SELECT attrelid FROM pg_attribute WHERE attname = 'added_in')
         )
         SELECT t.oid::regclass AS name,
                (SELECT CASE bool_or(f.of_map) WHEN true THEN 'sis_mapper' WHEN false THEN 'sis_mapper, sis_loader'
