@@ -32,6 +32,8 @@ random_page_cost = 1.1
 jit = off
 search_path = 'public'
 """
+# By default glibc returns each freed megabyte to the system, and work on tiles then spends its time on page faults.
+KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(16 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
 # Recovery after a crash may have gigabytes of log to replay.
 _PATIENCE_SECONDS = 600
 
@@ -168,7 +170,7 @@ class Cluster:
                     stdout=log,
                     stderr=log,
                     cwd="/",
-                    env=environment | {"LC_ALL": "C"},
+                    env=environment | {"LC_ALL": "C"} | KEEP_FREED_MEMORY,
                     start_new_session=True,
                     **switch,
                 )

@@ -113,11 +113,11 @@ class Database:
 def _well_formed(url: str) -> str:
     """The driver's messages would quote a bad address, or a part of its password that it took for the host."""
     try:
-        parts = conninfo_to_dict(url)
+        conninfo_to_dict(url)
+        malformed = "://" in url and "@" in re.sub(r"^\w+://([^/@]*@)?", "", url).partition("?")[0]
     except psycopg.Error:
-        parts = None
-    hosts = [host for host in str((parts or {}).get("host", "")).split(",") if not host.startswith("/")]
-    if parts is None or any("@" in str(part) for part in (*hosts, parts.get("port"), parts.get("dbname"))):
+        malformed = True
+    if malformed:
         raise DatabaseError(
             "The database address is malformed. Write postgresql://USER:PASSWORD@HOST:PORT/DATABASE, with %40 for @ "
             "and %2F for / in the password."

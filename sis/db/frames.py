@@ -1,27 +1,54 @@
 """Moving data frames in and out of the database."""
 
 import json
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 from psycopg import sql
 from sqlalchemy import Connection, text
 
 from sis.db.database import driver
 
+Kind = Literal["int64", "float64", "text"]
+
 _ROWS_AT_ONCE = 50_000
+_PACKING = {
+    "int64": "string_agg(int8send({}), '')",
+    "float64": "string_agg(float8send(coalesce(({})::float8, 'NaN')), '')",
+    "text": "array_to_json(array_agg({}))::text",
+}
 
 
 def read_frame(connection: Connection, query: str, **parameters: Any) -> pd.DataFrame:
     """The answer to a query with `:name` placeholders."""
     result = connection.execute(text(query), parameters)
-    columns = list(result.keys())
-    # In parts, because rows of Python objects take ten times the memory of their columns.
-    parts = [pd.DataFrame(rows, columns=columns) for rows in iter(lambda: result.cursor.fetchmany(_ROWS_AT_ONCE), [])]
-    result.close()
-    if len(parts) > 1:
-        return pd.concat(parts, ignore_index=True).infer_objects()
-    return parts[0] if parts else pd.DataFrame([], columns=columns)
+    return pd.DataFrame(result.fetchall(), columns=list(result.keys()))
+
+
+def read_columns(
+    connection: Connection, columns: Mapping[str, tuple[str, Kind]], source: str, **parameters: Any
+) -> pd.DataFrame:
+    """For millions of rows. `columns` gives each one's SQL and kind; `source` is FROM and onward.
+
+    The server packs each column into one value, so no Python object is made per number, which takes a tenth of
+    the time and memory. Placeholders are `%(name)s`.
+    """
+    packed = ", ".join(_PACKING[kind].format(expression) for expression, kind in columns.values())
+    [values] = driver(connection).execute(f"SELECT {packed} {source}", parameters, binary=True, prepare=False)
+    kinds = {name: kind for name, (_, kind) in columns.items()}
+    return pd.DataFrame(
+        {name: _unpack(value, kinds[name]) for name, value in zip(kinds, values, strict=True)}, copy=False
+    )
+
+
+def _unpack(packed: Any, kind: Kind) -> Any:
+    if kind == "text":
+        # Equal texts become one object.
+        codes, texts = pd.factorize(np.array(json.loads(packed or "[]"), dtype=object))
+        return np.append(texts, None)[codes]
+    return np.frombuffer(packed or b"", f">{kind[0]}8").astype(kind)
 
 
 def read_value(connection: Connection, query: str, **parameters: Any) -> Any:

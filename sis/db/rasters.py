@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
+from itertools import accumulate
 from typing import Any, cast
 
 import numpy as np
@@ -12,15 +13,17 @@ from sis.db.database import driver
 from sis.db.frames import read_value
 from sis.db.models import rasters as tables
 from sis.db.overviews import Overviews, OverviewTile, coarser, overview_factors
-from sis.db.tiles import TILE_SIZE, CodedWindow, PixelType, RasterDigest, Tile, code_window, decode_tile
+from sis.db.tiles import TILE_SIZE, CodedWindow, PixelType, RasterDigest, Tile, blank_out, code_window, decode_tile
 from sis.grid import Grid, LegendClass, Window
 
-_FLUSH_BYTES = 8 << 20
-_TILES_PER_READ = 512
+_FLUSH_BYTES = 2 << 20
+_TILES_PER_READ = 128
 
+# The tiles travel end to end in one value, which costs both sides half of what an array does.
 _STORE_TILES = """
     INSERT INTO sis.tile (sha256, rast)
-    SELECT sha256, ST_RastFromWKB(wkb) FROM unnest(%b::bytea[], %b::bytea[]) AS given (sha256, wkb)
+    SELECT sha256, ST_RastFromWKB(substr(%b, start + 1, length))
+    FROM unnest(%b::bytea[], %b::integer[], %b::integer[]) AS given (sha256, start, length)
     WHERE (SELECT id FROM sis.tile t WHERE t.sha256 = given.sha256 LIMIT 1) IS NULL
 """
 _PLACE_TILES = """
@@ -73,6 +76,7 @@ class Raster:
         for index, cells in self._tiles(connection, tile_rows, tile_columns):
             row, column = divmod(index, columns)
             canvas[Window(row * TILE_SIZE, column * TILE_SIZE, *cells.shape).slices] = cells
+        blank_out(canvas, self.pixel_type)
         return canvas[Window(window.row % TILE_SIZE, window.column % TILE_SIZE, *window.shape).slices]
 
     def cells(self, connection: Connection, rows: NDArray[np.int64], columns: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -82,15 +86,16 @@ class Raster:
         keys = rows[inside] // TILE_SIZE * self.grid.columns + columns[inside] // TILE_SIZE
         order = np.argsort(keys, kind="stable")
         tiles, starts = np.unique(keys[order], return_index=True)
-        members = np.split(inside[order], starts[1:])
+        members, ends = inside[order], np.r_[starts[1:], len(order)]
+        down, across = rows[members] % TILE_SIZE, columns[members] % TILE_SIZE
         for index, cells in self._tiles(connection, *np.divmod(tiles, self.grid.columns)):
-            wanted = members[index]
-            values[wanted] = cells[rows[wanted] % TILE_SIZE, columns[wanted] % TILE_SIZE]
-        return values
+            part = slice(starts[index], ends[index])
+            values[members[part]] = cells[down[part], across[part]]
+        return blank_out(values, self.pixel_type)
 
     def _tiles(
         self, connection: Connection, rows: NDArray[np.int64], columns: NDArray[np.int64]
-    ) -> Iterator[tuple[int, NDArray[np.float64]]]:
+    ) -> Iterator[tuple[int, NDArray[Any]]]:
         query = """
             SELECT w.position - 1, (SELECT ST_AsBinary(t.rast) FROM sis.placed_tile a
                                     JOIN sis.tile t ON t.id = a.tile_id WHERE a.raster_id = %s AND a.factor = %s
@@ -183,7 +188,10 @@ class RasterWriter:
         if self._places:
             # Not prepared: a plan made while the table was small would scan it for every tile.
             raw = driver(self._connection)
-            raw.execute(_STORE_TILES, [list(self._contents), list(self._contents.values())], prepare=False)
+            lengths = [len(wkb) for wkb in self._contents.values()]
+            starts = [0, *accumulate(lengths[:-1])]
+            tiles = [b"".join(self._contents.values()), list(self._contents), starts, lengths]
+            raw.execute(_STORE_TILES, tiles, prepare=False)
             raw.execute(_PLACE_TILES, [list(column) for column in zip(*self._places, strict=True)], prepare=False)
         self._places, self._contents, self._pending_bytes = [], {}, 0
 

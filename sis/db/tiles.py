@@ -74,12 +74,15 @@ def code_window(cells: NDArray[Any], pixel_type: PixelType, grid: Grid, srid: in
     return CodedWindow(window, tiles, int(known.sum()), *extremes, cells[2::4, 2::4].copy())
 
 
-def decode_tile(wkb: bytes) -> NDArray[np.float64]:
+def decode_tile(wkb: bytes) -> NDArray[Any]:
+    """The cells as they are stored, without a copy. `blank_out` makes the missing ones NaN."""
     *_, columns, rows, flags = _HEADER.unpack_from(wkb)
-    band = np.frombuffer(wkb, _DTYPES[flags & 0x0F], offset=_HEADER.size)
-    cells = band[1:].astype(np.float64)
-    cells[band[1:] == band[0]] = np.nan
-    return cells.reshape(rows, columns)
+    return np.frombuffer(wkb, _DTYPES[flags & 0x0F], offset=_HEADER.size)[1:].reshape(rows, columns)
+
+
+def blank_out(cells: NDArray[np.float64], pixel_type: PixelType) -> NDArray[np.float64]:
+    cells[cells == NODATA[pixel_type]] = np.nan
+    return cells
 
 
 class RasterDigest:

@@ -7,47 +7,75 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from sis.crs import transform
-from sis.db.frames import read_frame
+from sis.db.frames import Kind, read_columns, read_value
 
 _FEW_PROFILES = 20_000
+
+_PROFILE_COLUMNS: dict[str, tuple[str, Kind]] = {
+    "profile_id": ("id", "int64"),
+    **{name: (name, "text") for name in ("dataset", "profile", "site")},
+    "x": ("x", "float64"),
+    "y": ("y", "float64"),
+    "crs": ("crs", "text"),
+    "position_error_m": ("position_error_m", "float64"),
+    "stratum": ("stratum", "text"),
+    "observed_on": ("observed_on - DATE '1970-01-01'", "float64"),
+    "soil_class": ("soil_class", "text"),
+}
+_MEASUREMENT_COLUMNS: dict[str, tuple[str, Kind]] = {
+    "measurement_id": ("m.id", "int64"),
+    "profile_id": ("l.profile_id", "int64"),
+    "layer_id": ("l.id", "int64"),
+    "top_cm": ("l.top_cm", "float64"),
+    "bottom_cm": ("l.bottom_cm", "float64"),
+    "designation": ("l.designation", "text"),
+    "share": ("coalesce(l.share, 1)", "float64"),
+    "value": ("m.value", "float64"),
+    "qualifier": ("coalesce(m.qualifier, '')", "text"),
+    "error_sd": ("m.error_sd", "float64"),
+    "origin": ("m.origin", "text"),
+    "procedure": ("coalesce(c.name, '')", "text"),
+}
+_ORDER = ["row", "top_cm", "bottom_cm", "share", "value", "error_sd", "qualifier", "procedure", "origin", "designation"]
 
 
 def read_profiles(connection: Connection, datasets: Sequence[str], crs: str) -> pd.DataFrame:
     """One row per profile, with x and y moved from the delivered coordinates into `crs`."""
-    profiles = read_frame(
-        connection,
-        """SELECT id AS profile_id, dataset, profile, site, x, y, crs, position_error_m, stratum, observed_on,
-                  soil_class
-           FROM soil.profile WHERE dataset = ANY(:datasets) ORDER BY dataset COLLATE "C", profile COLLATE "C" """,
-        datasets=list(datasets),
-    ).astype({"profile_id": "int64", "x": float, "y": float, "position_error_m": float})
+    source = """FROM (SELECT * FROM soil.profile WHERE dataset = ANY(%(datasets)s)
+                      ORDER BY dataset COLLATE "C", profile COLLATE "C") sorted"""
+    profiles = read_columns(connection, _PROFILE_COLUMNS, source, datasets=list(datasets))
     xy = np.full((len(profiles), 2), np.nan)
     for delivered, rows in profiles.groupby("crs").indices.items():
         if (delivered == "local") == (crs == "local"):
             xy[rows] = transform(profiles[["x", "y"]].to_numpy()[rows], delivered, crs)
-    return profiles.assign(x=xy[:, 0], y=xy[:, 1], observed_on=pd.to_datetime(profiles.observed_on))
+    days = profiles.observed_on.to_numpy().astype("datetime64[D]")
+    return profiles.assign(x=xy[:, 0], y=xy[:, 1], observed_on=days.astype("datetime64[s]"))
 
 
 def read_measurements(connection: Connection, profiles: pd.DataFrame, property_name: str) -> pd.DataFrame:
     """The measurements of one property; `row` is the position of each one's profile in `profiles`."""
-    numbers = ("top_cm", "bottom_cm", "share", "value", "error_sd")
     few = len(profiles) <= _FEW_PROFILES
-    found = read_frame(
+    of_datasets = (
+        "SELECT p.id FROM sis.profile p JOIN sis.dataset d ON d.id = p.dataset_id WHERE d.name = ANY(%(wanted)s)"
+    )
+    source = f"""FROM sis.measurement m
+                 JOIN sis.layer l ON l.id = m.layer_id
+                 LEFT JOIN sis.procedure c ON c.id = m.procedure_id
+                 WHERE m.property_id = %(property)s AND m.value IS NOT NULL
+                   AND l.profile_id = ANY({"%(wanted)s::bigint[]" if few else of_datasets})
+                   AND sis.visible(m.added_in, m.retired_in, (SELECT sis.as_of()))"""
+    found = read_columns(
         connection,
-        f"""SELECT m.id AS measurement_id, l.profile_id, l.id AS layer_id, l.top_cm, l.bottom_cm, l.designation,
-                  coalesce(l.share, 1) AS share, m.value, coalesce(m.qualifier, '') AS qualifier, m.error_sd,
-                  m.origin, coalesce(c.name, '') AS procedure
-           FROM sis.measurement m
-           JOIN sis.layer l ON l.id = m.layer_id
-           JOIN sis.profile p ON p.id = l.profile_id
-           JOIN sis.dataset d ON d.id = p.dataset_id
-           LEFT JOIN sis.procedure c ON c.id = m.procedure_id
-           WHERE m.property_id = (SELECT sis.property_id(:name))
-             AND {"p.id = ANY(CAST(:wanted AS bigint[]))" if few else "d.name = ANY(:wanted)"}
-             AND m.value IS NOT NULL AND sis.visible(m.added_in, m.retired_in, (SELECT sis.as_of()))""",
-        name=property_name,
+        _MEASUREMENT_COLUMNS,
+        source,
+        property=read_value(connection, "SELECT sis.property_id(:name)", name=property_name),
         wanted=(profiles.profile_id if few else profiles.dataset).unique().tolist(),
-    ).astype(dict.fromkeys(numbers, float) | {"measurement_id": "int64", "profile_id": "int64"})
+    )
     found["row"] = pd.Index(profiles.profile_id).get_indexer(found.profile_id)
-    order = ["row", *numbers, "qualifier", "procedure", "origin", "designation", "measurement_id"]
-    return found[found.row >= 0].sort_values(order, ignore_index=True)
+    found = found[found.row >= 0]
+    # Sorting by every column is slow, and only rows with the same depths need it.
+    order = np.lexsort([found[name].to_numpy() for name in reversed(_ORDER[:3])])
+    depths = np.nan_to_num(found[_ORDER[:3]].to_numpy(float)[order], nan=np.inf)
+    if (depths[1:] == depths[:-1]).all(axis=1).any():
+        return found.sort_values([*_ORDER, "measurement_id"], ignore_index=True)
+    return found.take(order).reset_index(drop=True)
