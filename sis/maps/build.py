@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -11,6 +12,7 @@ from sis.db.rasters import RasterWriter
 from sis.maps.cells import StoredCanvas
 from sis.maps.changes import is_made_from
 from sis.maps.inputs import Inputs, gather_inputs
+from sis.maps.pools import release_memory
 from sis.maps.recipe import Recipe
 from sis.maps.render import render
 from sis.maps.store import Coder, lock_map, store_validation, store_version, write_rasters
@@ -42,14 +44,18 @@ def build_map(database: Database, recipe: Recipe, workers: Workers, force: bool 
             start = time.perf_counter()
             product = fit(inputs)
             canvas = StoredCanvas(reading, inputs.area, workers.spread())
-            validation = None
+            validation, warnings = None, list[str]()
             if isinstance(product, Model):
                 # First, because it may fail and costs less than the map. A fold takes about as long as the fit.
-                validation = _validate(reading, inputs, product, canvas, workers.spread(time.perf_counter() - start))
+                spread = workers.spread(time.perf_counter() - start)
+                validation, warnings = _validate(reading, inputs, product, canvas, spread)
+            # The profiles of a country take more memory than the workers that are about to start.
+            inputs = replace(inputs, training=None, held_out=None)
+            release_memory()
             doubts = Counter[str]()
             coder = Coder(product, inputs.context, inputs.recipe.grid.precision == "double", writer.srid)
             rasters = write_rasters(writer, render(product, canvas, database, workers, coder, doubts), coder)
-            version_id, number = store_version(writing, inputs, product, writer.grid_id, rasters, doubts)
+            version_id, number = store_version(writing, inputs, product, writer.grid_id, rasters, doubts, warnings)
             if validation is None:
                 assert isinstance(product, Derivation)
                 validation = product.validation()
@@ -65,9 +71,12 @@ def fit(inputs: Inputs) -> Product:
     return method.fit(inputs.training, inputs.context)
 
 
-def _validate(connection: Connection, inputs: Inputs, model: Model, canvas: StoredCanvas, spread: Spread) -> Validation:
+def _validate(
+    connection: Connection, inputs: Inputs, model: Model, canvas: StoredCanvas, spread: Spread
+) -> tuple[Validation, list[str]]:
+    """With the warnings that the version is to carry."""
     target, method, scheme = inputs.recipe.target, inputs.recipe.method, inputs.recipe.scheme
     assert target and scheme and inputs.training and isinstance(method, FittedMethod)
-    return scheme.run(
-        Trial(target, method, model, inputs.context, inputs.training, inputs.held_out, canvas, spread, connection)
-    )
+    trial = Trial(target, method, model, inputs.context, inputs.training, inputs.held_out, canvas, spread, connection)
+    validation = scheme.run(trial)
+    return validation, []

@@ -61,7 +61,7 @@ def lineage_summary(connection: Connection, version: Version) -> pd.DataFrame:
     return _rows(connection, version, columns, "lineage", rest)
 
 
-def describe(connection: Connection, version: Version) -> dict[str, Any]:
+def describe(connection: Connection, version: Version, with_lineage: bool = True) -> dict[str, Any]:
     """All that `sis map show` tells, as JSON data."""
     [row] = records(_rows(connection, version, "*", "map_version", "").drop(columns="id"))
     layers = _rows(connection, version, "*", "map_layer", "ORDER BY id").drop(columns=["map", "version", "id"])
@@ -71,7 +71,7 @@ def describe(connection: Connection, version: Version) -> dict[str, Any]:
         "grid": asdict(version.grid),
         "layers": records(layers),
         "accuracy": records(accuracy(connection, version)),
-        "lineage": records(lineage_summary(connection, version)),
+        "lineage": records(lineage_summary(connection, version)) if with_lineage else None,
     }
 
 

@@ -8,18 +8,22 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
-from sis.analysis.arrays import Integers
+from sis.analysis.arrays import Floats, Integers
 from sis.analysis.kriging.replicates import location_groups
 from sis.errors import RecipeError
 from sis.maps.cells import Area
 from sis.maps.lineage import Lineage, measurement_lineage, profile_lineage
 from sis.maps.recipe import Recipe
+from sis.maps.representatives import with_representatives
 from sis.maps.sources import Sources
 from sis.maps.targets.base import Observations, Target
 from sis.methods.data import Context, Locations, Training
 from sis.survey.datasets import find_dataset
 from sis.survey.observations import read_measurements, read_profiles
 from sis.survey.revisions import seen_revision
+
+_MOST_RASTER_BYTES = 4e9
+_ROLES = np.array(["left_out", "validation", "calibration"], dtype=object)
 
 
 @dataclass(frozen=True)
@@ -54,10 +58,16 @@ def gather_inputs(connection: Connection, recipe: Recipe, filtered_out: Collecti
                 recipe.grid.support,
                 legacy_map=needs.legacy_map,
                 features=area.features,
+                rasters=_whole_rasters(connection, area) if needs.rasters else {},
             ),
             lineage=Lineage(list(dict.fromkeys(origins))),
         )
-        return _with_profiles(connection, inputs, recipe.target, filtered_out) if recipe.target else inputs
+        if recipe.target:
+            inputs = _with_profiles(connection, inputs, recipe.target, filtered_out)
+        if needs.representatives and (target := inputs.recipe.target):
+            found = with_representatives(connection, needs.representatives, target, inputs.context, inputs.lineage)
+            inputs = replace(inputs, context=found[0], lineage=found[1])
+        return inputs
     except RecipeError as cause:
         raise RecipeError(f"{recipe.source}: {cause}") from cause
 
@@ -81,7 +91,7 @@ def _with_profiles(
         locations, days=((profiles.observed_on - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy(float)
     )
     reasons = _reasons(target.exclusions(connection, profiles), observations, locations, area)
-    roles = np.select([reasons != "", profiles.dataset == held_out], ["left_out", "validation"], "calibration")
+    roles = _ROLES[np.select([reasons != "", profiles.dataset == held_out], [0, 1], 2)]
     if not (roles == "calibration").any():
         raise _nothing_usable([*reasons[profiles.dataset != held_out], *rejected.reason])
     further = {name: read_measurements(connection, profiles, name) for name in recipe.method.needs().properties}
@@ -93,7 +103,7 @@ def _with_profiles(
         {**further, **observations.horizons},
     )
     # A dataset that was not asked for and gave nothing, such as one of another country, is no input.
-    used = sorted(set(target.datasets or profiles.dataset[roles == "calibration"]))
+    used = sorted(set(target.datasets or profiles.dataset[roles == "calibration"].unique()))
     if not profiles.dataset.isin([*used, held_out]).all():
         # Start again without it, so that the stored recipe is sure to give the same.
         assert recipe.target
@@ -119,6 +129,12 @@ def _with_profiles(
         training=everything[roles == "calibration"],
         held_out=everything[roles == "validation"] if held_out else None,
     )
+
+
+def _whole_rasters(connection: Connection, area: Area) -> dict[str, Floats]:
+    if (size := 8 * area.grid.rows * area.grid.columns * len(area.sources)) > _MOST_RASTER_BYTES:
+        raise RecipeError(f"grid: this method holds its covariates in memory, {size / 1e9:,.0f} GB. Use larger cells.")
+    return {name: source.window(connection, area.grid, area.grid.whole) for name, source in area.sources.items()}
 
 
 def _nothing_usable(reasons: Iterable[str]) -> RecipeError:

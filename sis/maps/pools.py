@@ -1,5 +1,6 @@
 """Worker processes on this machine. Imports stay light, as each worker starts by importing this."""
 
+import ctypes
 import os
 import pickle
 import signal
@@ -51,6 +52,12 @@ def local_cores() -> int:
     return int(cpu_count())
 
 
+def release_memory() -> None:
+    """glibc keeps what large tables have freed, unless it is asked to give it back."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
+
+
 @dataclass(frozen=True)
 class LocalPool:
     size: int
@@ -60,8 +67,11 @@ class LocalPool:
         # Unlike the standard library's pool, this one does not run the user's script again in each worker.
         from joblib.externals import loky
 
+        from sis.db.cluster import KEEP_FREED_MEMORY
+
+        environment = dict.fromkeys(_THREAD_SETTINGS, "1") | KEEP_FREED_MEMORY
         start = {"initializer": _start, "initargs": (cloudpickle.dumps(work), os.getpid())}
-        executor = loky.ProcessPoolExecutor(self.size, env=dict.fromkeys(_THREAD_SETTINGS, "1"), **start)
+        executor = loky.ProcessPoolExecutor(self.size, env=environment, **start)
         try:
             yield partial(executor.submit, _run)
         except loky.BrokenProcessPool as cause:

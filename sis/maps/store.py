@@ -1,7 +1,7 @@
 """Writing a version: its rasters, then the rows that describe them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -76,6 +76,7 @@ def store_version(
     grid_id: int,
     rasters: Mapping[Layer, int],
     doubts: Mapping[str, int],
+    warnings: Sequence[str] = (),
 ) -> tuple[int, int]:
     """The id and the number of the new version. It cannot be committed until it has a validation."""
     recipe = inputs.recipe
@@ -90,6 +91,7 @@ def store_version(
         "analysis_crs": inputs.area.grid.analysis_crs,
         "model": product.describe(),
         "doubtful_cells": doubts,
+        "warnings": warnings,
     }
     new = insert(tables.MapVersion).values(
         map_id=map_id,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from sqlalchemy import Connection, text
 
@@ -44,6 +45,12 @@ class _GridOfModel(Grid):
 
 def stored_recipe(version: Version) -> Recipe:
     return replace(read_recipe(version.recipe), requested=version.requested, source=f"the recipe of {version}")
+
+
+def fixed_recipe(version: Version) -> dict[str, Any]:
+    """The stored recipe, with the choices that its method made written out as keys."""
+    recipe = stored_recipe(version)
+    return replace(recipe, method=recipe.method.fixing(version.fitted["model"])).as_data()
 
 
 def stored_inputs(connection: Connection, version: Version) -> Inputs:

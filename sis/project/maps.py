@@ -14,6 +14,7 @@ from sis.maps.build import build_map
 from sis.maps.export import export_version
 from sis.maps.recipe import read_recipe
 from sis.maps.requests import Bounds, Depths, Request, predict_at, predict_to_files
+from sis.maps.stored import fixed_recipe
 from sis.maps.versions import find_version
 from sis.maps.workers import Workers
 from sis.project.versions import Versions
@@ -41,10 +42,15 @@ class Maps(Versions):
         with self._database.snapshot() as connection:
             return catalogue.list_maps(connection)
 
-    def show(self, map: str) -> dict[str, Any]:
+    def show(self, map: str, *, lineage: bool = True) -> dict[str, Any]:
         """A version's recipe, fitted parameters, grid, layers, accuracy and lineage, as JSON data."""
         with self._database.snapshot() as connection:
-            return catalogue.describe(connection, find_version(connection, map))
+            return catalogue.describe(connection, find_version(connection, map), lineage)
+
+    def recipe(self, map: str) -> dict[str, Any]:
+        """A version's recipe with every default, and with the choices of its method fixed. `build` takes it."""
+        with self._database.snapshot() as connection:
+            return fixed_recipe(find_version(connection, map))
 
     def history(self, map: str) -> pd.DataFrame:
         with self._database.snapshot() as connection:

@@ -25,7 +25,7 @@ def build(
     version = project.build(recipe, force=force, workers=workers, scheduler=scheduler)
     if version in before:
         print(f"The recipe and its inputs are those of {version}, so no new version was made.", file=sys.stderr)
-    shown = project.show(version)
+    shown = project.show(version, lineage=as_json)
     if as_json:
         print_json(shown)
     else:

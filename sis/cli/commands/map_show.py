@@ -8,7 +8,7 @@ from sis.cli.app import AsJson, MapName, maps, open_project
 @maps.command()
 def show(
     name: MapName,
-    recipe: Annotated[bool, typer.Option("--recipe", help="Print the recipe, with every default.")] = False,
+    recipe: Annotated[bool, typer.Option("--recipe", help="Print the recipe, with every default and choice.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Show a version: its accuracy, layers and fitted model."""
@@ -17,11 +17,12 @@ def show(
     from sis.cli.map_report import print_accuracy, print_fitted, print_headline, print_layers
     from sis.cli.output import print_json
 
-    shown = open_project().show(name)
+    project = open_project()
+    shown = project.recipe(name) if recipe else project.show(name, lineage=as_json)
     if as_json:
-        print_json(shown["recipe"] if recipe else shown)
+        print_json(shown)
     elif recipe:
-        print(tomli_w.dumps(shown["recipe"]), end="")
+        print(tomli_w.dumps(shown), end="")
     else:
         print_headline(shown)
         print_accuracy(shown["accuracy"])
