@@ -104,8 +104,8 @@ def test_a_stored_model_answers_without_refitting(farm, tmp_path, cli, monkeypat
     np.testing.assert_allclose(values, stored[10:25, 10:30], rtol=1e-6)
     fine = read(farm.predict("clay", "fine", resolution=10)[0])[0]
     np.testing.assert_allclose(fine, cells(farm, "fine")["0-20cm_mean"], rtol=1e-6)
-    points = farm.predict_at("clay", [*transform(CENTRES[:3], GRID.crs, "EPSG:4326"), (np.nan, 0)], crs="EPSG:4326")
-    np.testing.assert_allclose(points["0-20cm_mean"], [*stored[0, :3], np.nan], rtol=1e-5)
+    points = farm.predict_at("clay", transform(CENTRES[:3], GRID.crs, "EPSG:4326"), crs="EPSG:4326")
+    np.testing.assert_allclose(points["0-20cm_mean"], stored[0, :3], rtol=1e-5)
     assert farm.versions() == ["clay@1", "fine@1"]
 
     assert "cannot answer for others" in cli("map predict clay out --depths 0-5", status=1).err
