@@ -1,6 +1,5 @@
 """The class of the profile as a whole: its soil class, land use or groundwater class."""
 
-import colorsys
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Self
@@ -10,6 +9,7 @@ import pandas as pd
 from pydantic import Field, PrivateAttr, field_validator
 from sqlalchemy import Connection
 
+from sis.analysis.display.palette import class_colour
 from sis.db.frames import read_frame
 from sis.errors import RecipeError, suggest
 from sis.grid import LegendClass
@@ -164,13 +164,9 @@ class ClassTarget(Target):
             entries += (context.covariates[context.legacy_map].classes or {}).values()
         labels = {entry.code: entry.label for entry in reversed(entries) if isinstance(entry.label, str)}
         colours = {entry.code: entry.colour for entry in reversed(entries) if isinstance(entry.colour, str)}
-        return [LegendClass(code, labels.get(code), colours.get(code) or _colour(k)) for k, code in enumerate(legend)]
-
-
-def _colour(place: int) -> str:
-    """Hues a golden angle apart, at three lightnesses, stay distinct however many there are."""
-    red, green, blue = colorsys.hls_to_rgb((0.08 + place * 0.381966) % 1, (0.62, 0.42, 0.78)[place % 3], 0.55)
-    return f"#{round(red * 255):02x}{round(green * 255):02x}{round(blue * 255):02x}"
+        return [
+            LegendClass(code, labels.get(code), colours.get(code) or class_colour(k)) for k, code in enumerate(legend)
+        ]
 
 
 def _some(codes: list[str]) -> str:
