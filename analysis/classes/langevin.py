@@ -24,8 +24,8 @@ class Sampler:
 
     chains: int = 8
     burn_in: int = 200
-    steps: int = 500
-    thin: int = 5
+    steps: int = 800
+    thin: int = 8
     rounds: int = 5
     seed: int = 1
 
