@@ -4,15 +4,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 from sqlalchemy import Connection
 
-from sis.analysis.arrays import Floats
+from sis.analysis.arrays import Floats, Integers
 from sis.db.rasters import Raster
 from sis.db.tiles import PixelType
 from sis.errors import InputError
 from sis.grid import Grid, LegendClass, Window
 from sis.maps.export.cog import write_cog
 from sis.maps.versions import StoredLayer
+
+_WINDOW_SIZE = 1024
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,17 @@ class ComputedRaster(Raster):
 
     def read(self, connection: Connection, window: Window | None = None) -> Floats:
         return self.compute(window or self.grid.whole)
+
+    def overview(self, factor: float) -> Raster:
+        return self
+
+    def cells(self, connection: Connection, rows: Integers, columns: Integers) -> Floats:
+        values = np.full(len(rows), np.nan)
+        for window in self.grid.windows(_WINDOW_SIZE):
+            down, across = rows - window.row, columns - window.column
+            if (inside := (down >= 0) & (down < window.rows) & (across >= 0) & (across < window.columns)).any():
+                values[inside] = self.compute(window)[down[inside], across[inside]]
+        return values
 
 
 def write_layer(connection: Connection, layer: StoredLayer, path: Path, tags: dict[str, object]) -> Path:

@@ -50,7 +50,7 @@ def compare_versions(connection: Connection, a: Version, b: Version, folder: Pat
     rows, files = [], []
     for label in {**after, **before}:
         if comparable and label in before and label in after:
-            pair = _LayerPair(connection, before[label], after[label])
+            pair = LayerPair(connection, before[label], after[label])
             rows.append({"layer": label, **pair.summary()})
             if folder:
                 path = folder / f"{b.name}-{b.number}_minus_{a.name}-{a.number}_{label}.tif"
@@ -92,7 +92,7 @@ def _accuracy(connection: Connection, a: Version, b: Version) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class _LayerPair:
+class LayerPair:
     connection: Connection
     a: StoredLayer
     b: StoredLayer

@@ -11,9 +11,10 @@ from sis.project.loading import Loading
 from sis.project.maps import Maps
 from sis.project.operations import Operations
 from sis.project.sampling import Sampling
+from sis.project.viewing import Viewing
 
 
-class Project(Loading, Maps, Operations, Geostatistics, Depths, Classes, Sampling):
+class Project(Loading, Maps, Operations, Geostatistics, Depths, Classes, Sampling, Viewing):
     """A soil information system. Get one from `sis.connect` or `sis.init`."""
 
 

@@ -18,6 +18,7 @@ from sis.maps.stored import fixed_recipe
 from sis.maps.versions import find_version
 from sis.maps.workers import Workers
 from sis.project.versions import Versions
+from sis.project.viewing import MapVersion
 
 
 class Maps(Versions):
@@ -28,7 +29,7 @@ class Maps(Versions):
         force: bool = False,
         workers: int | None = None,
         scheduler: str | None = None,
-    ) -> str:
+    ) -> MapVersion:
         """Build a recipe, given as a TOML file or as its contents. Returns NAME@VERSION.
 
         An unchanged recipe on unchanged inputs gives the version that is there, unless forced. The work is spread
@@ -36,7 +37,7 @@ class Maps(Versions):
         """
         parsed = read_recipe(recipe)
         with Workers(self._progress, workers, scheduler) as running:
-            return build_map(self._database, parsed, running, force).version
+            return MapVersion(build_map(self._database, parsed, running, force).version, self._database)
 
     def maps(self) -> pd.DataFrame:
         with self._database.snapshot() as connection:

@@ -17,6 +17,17 @@ _STATISTICS = {
     "applicability": "Area of applicability",
     "whitened": "Prediction, whitened by uncertainty",
 }
+STATISTIC_NAMES = {
+    "n": "n",
+    "me": "Mean error",
+    "rmse": "RMSE",
+    "mec": "MEC",
+    "picp90": "Coverage",
+    "purity": "Purity",
+    "brier": "Brier score",
+    "map_unit_purity": "Map-unit purity",
+}
+"""Of accuracy."""
 _SPELLINGS = {"ph_h2o": "pH in water", "ph_kcl": "pH in KCl", "ph_cacl2": "pH in CaCl₂", "cec": "CEC"}
 
 
@@ -24,8 +35,9 @@ def in_words(name: str) -> str:
     return _SPELLINGS.get(name) or name[:1].upper() + name[1:].replace("_", " ")
 
 
-def map_title(version: Version) -> str:
-    return in_words(version.target or version.method.replace("-", " "))
+def map_title(version: Version, part: Slice | None = None) -> str:
+    subject = "" if part and part.variable else in_words(version.target or version.method.replace("-", " "))
+    return ", ".join(filter(None, [subject, part and slice_title(part)]))
 
 
 def depth_title(top_cm: float | None, bottom_cm: float | None) -> str:

@@ -1,6 +1,7 @@
 """Figures of stored maps."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -32,11 +33,11 @@ def usual_layers(views: Views, part: Slice) -> list[Layer]:
 
 def draw_layers(connection: Connection, views: Views, layers: Sequence[Layer]) -> Figure:
     """Side by side, under the map's name."""
-    version = views.version
-    figure = draw_views(connection, version, [views.view(connection, layer) for layer in layers])
-    subject = [] if layers[0].slice.variable else [map_title(version)]
-    heading = ", ".join(filter(None, [*subject, slice_title(layers[0].slice)]))
-    figure.suptitle(plain(heading), fontsize=13, fontweight="bold")
+    version, shown = views.version, [views.view(connection, layer) for layer in layers]
+    if not (one_slice := len({layer.slice for layer in layers}) == 1):
+        shown = [replace(view, heading=f"{slice_title(view.layer.slice)}: {view.title}") for view in shown]
+    figure = draw_views(connection, version, shown)
+    figure.suptitle(plain(map_title(version, layers[0].slice if one_slice else None)), fontsize=13, fontweight="bold")
     figure.supxlabel(plain(f"{version}; {version.method}; {crs_name(version.grid.crs)}"), fontsize=8, color="0.35")
     return figure
 

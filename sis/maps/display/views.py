@@ -46,10 +46,11 @@ class View:
     raster: Raster
     scale: Scale
     whitening: Whitening | None = None
+    heading: str | None = None
 
     @property
     def title(self) -> str:
-        return layer_title(self.layer)
+        return self.heading or layer_title(self.layer)
 
     def paint(self, read: Callable[[Raster], Floats]) -> Image:
         """`read` gives a raster's value at each pixel. Pixels without one are transparent."""
@@ -86,6 +87,13 @@ class Views:
     def main(self, part: Slice) -> Layer:
         """The layer that stands for a slice."""
         return self.first(part, "mean", "class", "value") or next(one for one in self.layers if one.slice == part)
+
+    def unit(self, part: Slice) -> str | None:
+        return self.stored[self.main(part)].unit if part in self.slices else None
+
+    def class_labels(self, part: Slice) -> dict[str, str]:
+        legend = self.stored[layer].raster.classes.values() if (layer := self.first(part, "class")) else []
+        return {entry.code: entry.label or entry.code for entry in legend}
 
     def view(self, connection: Connection, layer: Layer) -> View:
         if layer not in self._views:

@@ -42,7 +42,7 @@ def export(connection: Connection, version: Version, folder: Path) -> list[Path]
             view, heading = views.view(connection, layer), slice_title(layer.slice)
             picture, legend = f"files/{layer.label}.png", f"files/{layer.label}_legend.png"
             images[picture] = as_png(warp(connection, view, pixels))
-            images[legend] = legend_png(view, ", ".join(filter(None, [map_title(version), heading])))
+            images[legend] = legend_png(view, map_title(version, layer.slice))
             name = ": ".join(filter(None, [heading, view.title]))
             _add_layer(document, name, picture, legend, pixels, visibility=str(int(number == 0)))
         archive.writestr("doc.kml", tostring(kml, "utf-8", xml_declaration=True))

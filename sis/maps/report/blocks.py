@@ -1,0 +1,84 @@
+"""What a section of the report is made of. All text is plain: the template escapes it."""
+
+from base64 import b64encode
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from io import BytesIO
+
+from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+    lead: str = ""
+    """Set in bold before the text."""
+
+
+@dataclass(frozen=True)
+class Subheading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1
+    """The others hold numbers."""
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Picture:
+    source: str
+    caption: str
+    inches: float
+
+    @classmethod
+    def of(cls, figure: Figure, caption: str) -> "Picture":
+        buffer = BytesIO()
+        figure.savefig(buffer, format="png", dpi=150, bbox_inches="tight", metadata={"Software": None})
+        return cls(f"data:image/png;base64,{b64encode(buffer.getvalue()).decode()}", caption, figure.get_figwidth())
+
+
+@dataclass(frozen=True)
+class Node:
+    kind: str
+    name: str
+    details: Sequence[str] = ()
+    inputs: Sequence["Node"] = ()
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """A tree that flows from its leaves on the left to `result`."""
+
+    result: Node
+
+
+Block = Paragraph | Subheading | Bullets | Code | Table | Picture | Diagram
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block] = field(default_factory=list)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:].rstrip(".") + "."

@@ -1,0 +1,125 @@
+"""The sections on the variogram, and on the choices that were made."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from sqlalchemy import Connection
+
+from sis.analysis.variogram import empirical_variogram
+from sis.crs import transform
+from sis.db.frames import read_frame
+from sis.maps.display.names import in_words, number, slice_title
+from sis.maps.display.views import Views
+from sis.maps.report.accuracy import MOST_CHARTS
+from sis.maps.report.blocks import Block, Paragraph, Picture, Table, sentence
+from sis.maps.report.charts import variogram_chart
+from sis.maps.report.trials import Trial
+
+_FEWEST_FOR_A_VARIOGRAM, _MOST_FOR_A_VARIOGRAM = 30, 5000
+_LONGEST_VALUE = 300
+_HOW_TO_READ = (
+    "A variogram shows how much the soil differs between two places, against their distance. Where it is flat from "
+    "the start, a profile says little about its surroundings. Larger dots rest on more pairs of profiles."
+)
+
+
+def variogram_blocks(connection: Connection, views: Views, trials: Sequence[Trial]) -> Iterator[Block]:
+    models = [
+        (place, owner.get("empirical_variogram"), owner["variogram"])
+        for place, owner in _owners(views, "variogram")
+        if isinstance(owner["variogram"], list) and all(isinstance(part, dict) for part in owner["variogram"])
+    ]
+    if models:
+        yield Paragraph(_HOW_TO_READ)
+        yield Picture.of(
+            variogram_chart(models[:MOST_CHARTS]),
+            "The line is the model that the map uses. It describes what the covariates, if any, leave unexplained, on "
+            "the scale that the model works on.",
+        )
+        rows = [[place or "All", "; ".join(map(_structure, described))] for place, _, described in models]
+        yield Table(["For", "Model"], rows, text_columns=2)
+    elif errors := list(_error_variograms(connection, views, trials[0])):
+        yield Paragraph(_HOW_TO_READ)
+        yield Picture.of(
+            variogram_chart(errors),
+            "This method fits no variogram, so these are of its validation errors. If they rise with distance, the map "
+            "has missed some spatial pattern.",
+        )
+
+
+def choice_blocks(views: Views) -> Iterator[Block]:
+    version = views.version
+    decisions = [
+        [place, in_words(key), sentence(_text(choice))]
+        for place, owner in _owners(views, "choices")
+        for key, choice in dict(owner["choices"]).items()
+    ]
+    if decisions:
+        skip = int(not any(place for place, *_ in decisions))
+        yield Paragraph("Where the recipe left it open, the method decided from the data:")
+        yield Table(["For", "Decision", "Outcome and reason"][skip:], [row[skip:] for row in decisions], 3)
+    given = dict(_settings(version.requested))
+    rows = [
+        [key, value, "recipe" if key in given else "default"]
+        for key, value in _settings(version.recipe)
+        if key in given or (key.count(".") == 1 and value != "none")
+    ]
+    yield Table(["Setting", "Value", "From"], rows, text_columns=3)
+
+
+def _owners(views: Views, key: str) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    """Each part of the fitted model that has this key, and its place in words."""
+    titles = {part.label or "all": slice_title(part) for part in views.slices}
+
+    def search(fitted: Any, path: tuple[str, ...]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+        if isinstance(fitted, Mapping):
+            if fitted.get(key):
+                yield ", ".join(filter(None, (titles.get(step, step.replace("_", " ")) for step in path))), fitted
+            for name, part in fitted.items():
+                yield from search(part, (*path, name)) if name not in (key, "choices") else ()
+
+    return search(views.version.fitted["model"], ())
+
+
+def _structure(part: Mapping[str, Any]) -> str:
+    if part["model"] == "nugget":
+        return f"nugget {number(part['partial_sill'])}"
+    settings = {name: value for name, value in part.items() if name not in ("model", "range")}
+    return f"{part['model']} with {_text(settings)}" + (f", range {number(part['range'])} m" if "range" in part else "")
+
+
+def _error_variograms(connection: Connection, views: Views, trial: Trial) -> Iterator[tuple[str, Any, None]]:
+    query = """SELECT p.id, s.x, s.y, s.crs FROM sis.profile p JOIN sis.site s ON s.id = p.site_id
+               WHERE p.id = ANY(:ids)"""
+    for score in trial.scores[:MOST_CHARTS]:
+        points = score.points.dropna(subset=["observed", "predicted"])
+        points = points.iloc[:: 1 + len(points) // _MOST_FOR_A_VARIOGRAM]
+        if len(points) >= _FEWEST_FOR_A_VARIOGRAM:
+            sites = read_frame(connection, query, ids=points.profile_id.tolist())
+            xy = pd.concat(
+                pd.DataFrame(transform(rows[["x", "y"]], crs, views.version.grid.analysis_crs), rows.id)
+                for crs, rows in sites.groupby("crs")
+            )
+            bins = empirical_variogram(xy.loc[points.profile_id].to_numpy(), points.predicted - points.observed)
+            yield slice_title(score.slice), vars(bins), None
+
+
+def _settings(table: Mapping[str, Any], under: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping) and not under:
+            yield from _settings(value, f"{key}.")
+        elif key != "name":
+            text = _text(value)
+            yield f"{under}{key}", text if len(text) < _LONGEST_VALUE else "see the recipe"
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        items = ((key.replace("_", " "), _text(item), isinstance(item, Mapping)) for key, item in value.items())
+        return ", ".join(f"{key} ({text})" if nested else f"{key} {text}" for key, text, nested in items) or "none"
+    if isinstance(value, list):
+        return ", ".join(f"[{_text(item)}]" if isinstance(item, list) else _text(item) for item in value) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return number(value) if isinstance(value, float) and value != round(value, 3) else str(value).removesuffix(".0")

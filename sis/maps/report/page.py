@@ -1,0 +1,139 @@
+"""The report's sections, in order, and the page that holds them."""
+
+from collections.abc import Iterator, Sequence
+
+import tomli_w
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from sqlalchemy import Connection, text
+
+from sis.crs import crs_name
+from sis.maps import catalogue
+from sis.maps.display.names import map_title, number, slice_title
+from sis.maps.display.pictures import UNCERTAINTY, draw_views
+from sis.maps.display.views import WHITENED, Views
+from sis.maps.report.accuracy import accuracy_blocks
+from sis.maps.report.blocks import Block, Code, Paragraph, Picture, Section, Subheading, counted, sentence
+from sis.maps.report.change import change_blocks
+from sis.maps.report.model import choice_blocks, variogram_blocks
+from sis.maps.report.origins import credit_table, left_out_blocks, lineage_diagram
+from sis.maps.report.trials import Trial, read_trials
+from sis.maps.report.verdicts import method_words, verdict
+from sis.maps.status import Status, map_statuses
+from sis.maps.versions import Version
+from sis.methods.layers import Slice
+
+_MOST_MAPS = 18
+_MOST_VERDICTS = 6
+_TEMPLATES = Environment(
+    loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+)
+_TEMPLATES.filters["kind"] = lambda block: type(block).__name__
+
+
+def report_page(connection: Connection, version: Version) -> str:
+    views, trials = Views(connection, version), read_trials(connection, version)
+    lineage = catalogue.lineage_summary(connection, version)
+    [status] = map_statuses(connection, [str(version)])
+    query = text("SELECT created_at, created_by, uncertainty_note FROM sis.map_version WHERE id = :id")
+    made = connection.execute(query, {"id": version.id}).one()
+    sections = {
+        "In short": _summary(views, trials[0], status),
+        "The map": _maps(connection, views),
+        "Where it is uncertain": _uncertainty(connection, views, made.uncertainty_note),
+        "Accuracy": accuracy_blocks(trials, views),
+        "Variogram": variogram_blocks(connection, views, trials),
+        "Choices made": choice_blocks(views),
+        "What was left out": left_out_blocks(connection, version, lineage),
+        "Lineage": [lineage_diagram(connection, version, lineage)],
+        "Change since the last version": change_blocks(connection, views),
+        "Data credits and licences": [credit_table(connection, version)],
+        "Making it again": _reproduction(version),
+    }
+    filled = [Section(title, found) for title, blocks in sections.items() if (found := list(blocks))]
+    return _TEMPLATES.get_template("report.html").render(
+        title=map_title(version), version=version, status=status, made=made, facts=_facts(version), sections=filled
+    )
+
+
+def summary_card(connection: Connection, version: Version) -> str:
+    """For notebooks: the first map and the verdicts, without a style sheet."""
+    views = Views(connection, version)
+    blocks = [*_verdicts(views, read_trials(connection, version)[0]), next(_map_pictures(connection, views))]
+    return _TEMPLATES.get_template("card.html").render(title=map_title(version), version=version, blocks=blocks)
+
+
+def _facts(version: Version) -> dict[str, str]:
+    grid = version.grid
+    sides = dict.fromkeys(number(side) for side in grid.cell_size_in(grid.analysis_crs))
+    about = "about " * (grid.crs != grid.analysis_crs)
+    blocks = version.recipe["grid"].get("support") == "block"
+    return {
+        "Method": version.method,
+        "Grid": f"{grid.columns:,} × {grid.rows:,} cells of {about}{' × '.join(sides)} m",
+        "Values": "means over a cell" if blocks else "at cell centres",
+        "Coordinates": crs_name(grid.crs),
+    }
+
+
+def _summary(views: Views, trial: Trial, status: Status) -> Iterator[Block]:
+    yield from _verdicts(views, trial)
+    for warning in views.version.fitted.get("warnings", []):
+        yield Paragraph(sentence(warning), "Caution")
+    if status.state != "fresh":
+        yield Paragraph(sentence(status.obstacle or "; ".join(map(str, status.changes))), "Out of date")
+
+
+def _verdicts(views: Views, trial: Trial) -> Sequence[Paragraph]:
+    found = [Paragraph(verdict(score, views.unit(score.slice)), slice_title(score.slice)) for score in trial.scores]
+    found = [paragraph for paragraph in found if paragraph.text] or [Paragraph(method_words(trial))]
+    rest = [Paragraph("The table under Accuracy has the others.")] * (len(found) > _MOST_VERDICTS)
+    return found[:_MOST_VERDICTS] + rest
+
+
+def _maps(connection: Connection, views: Views) -> Iterator[Block]:
+    yield from _map_pictures(connection, views)
+    if len(views.slices) > _MOST_MAPS:
+        yield Paragraph(f"The version holds {counted(len(views.slices) - _MOST_MAPS, 'further map')}, not shown here.")
+
+
+def _map_pictures(connection: Connection, views: Views) -> Iterator[Picture]:
+    """One map gets the width of the page. Of several, each has its uncertainty beside it."""
+    for part in views.slices[:_MOST_MAPS]:
+        beside = views.first(part, *UNCERTAINTY) if len(views.slices) > 1 else None
+        shown = [views.view(connection, layer) for layer in dict.fromkeys([views.main(part), beside]) if layer]
+        figure = draw_views(connection, views.version, shown, 6.4 if len(views.slices) == 1 else 4.2)
+        yield Picture.of(figure, f"{map_title(views.version, part)}.")
+
+
+def _uncertainty(connection: Connection, views: Views, note: str | None) -> Iterator[Block]:
+    part = views.slices[0]
+    if note:
+        yield Paragraph(sentence(note))
+    explained = {
+        "sd": "The standard deviation says how far the truth typically lies from the map.",
+        "entropy": "Entropy is 0 where one class is certain, and 1 where all are equally likely.",
+        WHITENED: "The whitened map fades where it knows less. Where it is white, it says no more than "
+        + ("a guess." if views.first(part, "entropy") else "the average of all the profiles."),
+        "applicability": "Outside the area of applicability, the land is unlike that at the profiles, and the accuracy "
+        "in this report does not hold.",
+        "change": "The change map shows where this map differs from the one that it updates.",
+    }
+    if len(views.slices) > 1:
+        explained = {name: words for name, words in explained.items() if name not in UNCERTAINTY}
+    layers = [layer for name in explained if (layer := views.first(part, name) or views.first(Slice(), name))]
+    for start in range(0, len(layers), 2):
+        pair = layers[start : start + 2]
+        figure = draw_views(connection, views.version, [views.view(connection, layer) for layer in pair], 4.2)
+        words = [slice_title(part) and f"{slice_title(part)}.", *(explained[layer.statistic] for layer in pair)]
+        yield Picture.of(figure, " ".join(words).strip())
+
+
+def _reproduction(version: Version) -> Iterator[Block]:
+    yield Paragraph(
+        f"This command makes the version again from its recipe and the data of revision {version.revision}, and "
+        "compares it cell by cell:"
+    )
+    yield Code(f"sis map verify {version}")
+    yield Subheading("Recipe")
+    yield Code(tomli_w.dumps(version.requested))
+    yield Paragraph(", ".join(f"{name} {release}" for name, release in version.software.items()), "Software")

@@ -1,0 +1,74 @@
+"""Looking at maps: in a notebook, and as a report."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from sis.analysis.arrays import Floats
+from sis.db.database import Database
+from sis.errors import InputError, NotFoundError, suggest
+from sis.maps.versions import find_version
+from sis.project.base import Base
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class MapVersion(str):
+    """The text NAME@VERSION, which can also draw its map. In a notebook it shows the map and its accuracy."""
+
+    _database: Database
+
+    def __new__(cls, reference: str, database: Database) -> Self:
+        made = super().__new__(cls, reference)
+        made._database = database
+        return made
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+    def plot(self, *layers: str) -> "Figure":
+        """These layers side by side, such as "0-10cm_q95" or "0-10cm_whitened". By default, the first map and its
+        uncertainty."""
+        from sis.maps.display.pictures import draw_layers, usual_layers
+        from sis.maps.display.views import Views
+
+        with self._database.snapshot() as connection:
+            views = Views(connection, find_version(connection, self))
+            return draw_layers(connection, views, [*map(views.find, layers)] or usual_layers(views, views.slices[0]))
+
+    def read(self, layer: str) -> Floats:
+        """The cells of a layer, with the northernmost row first and NaN where there is no value."""
+        with self._database.snapshot() as connection:
+            rasters = {one.layer.label: one.raster for one in find_version(connection, self).layers(connection)}
+            if layer not in rasters:
+                raise NotFoundError(f'{self} has no layer "{layer}". {suggest(layer, rasters)}')
+            return rasters[layer].read(connection)
+
+    def _repr_html_(self) -> str:
+        from sis.maps.report.page import summary_card
+
+        with self._database.snapshot() as connection:
+            return summary_card(connection, find_version(connection, self))
+
+
+class Viewing(Base):
+    def map(self, map: str) -> MapVersion:
+        """A version, to plot, to read, or to show in a notebook."""
+        with self._database.snapshot() as connection:
+            return MapVersion(str(find_version(connection, map)), self._database)
+
+    def report(self, map: str, output: str | Path | None = None) -> Path:
+        """Write one self-contained HTML page about a version, by default NAME-VERSION.html."""
+        from sis.maps.report.page import report_page
+
+        with self._database.snapshot() as connection:
+            version = find_version(connection, map)
+            page = report_page(connection, version)
+        path = Path(output or ".")
+        path = path / f"{version.name}-{version.number}.html" if path.is_dir() else path
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(page, encoding="utf-8")
+        except OSError as cause:
+            raise InputError(f"Cannot write {path}: {cause.strerror}.") from cause
+        return path
