@@ -1,0 +1,46 @@
+"""What a simulation will take, so that one that cannot finish is refused before it starts."""
+
+import os
+import shutil
+import tempfile
+from dataclasses import dataclass
+
+from sis.errors import ModelError
+
+from ..threads import thread_count
+
+_LONGEST_HOURS = 48
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Seconds of one core, and bytes. Times are rough: they come from the benchmarks, not from this machine."""
+
+    seconds: float
+    memory: float
+    scratch: float = 0
+
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(self.seconds + other.seconds, self.memory + other.memory, self.scratch + other.scratch)
+
+    def require(self, realisations: int, cells: int, remedy: str = "fewer cells or realisations") -> None:
+        cores, memory = thread_count(), os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        hours, free = self.seconds / cores / 3600, shutil.disk_usage(tempfile.gettempdir()).free
+        limits = {
+            f"the limit is {_LONGEST_HOURS} hours": hours > _LONGEST_HOURS,
+            f"there are {memory / 1e9:,.0f} GB of memory": self.memory > memory,
+            f"{free / 1e9:,.0f} GB are free in the temporary folder (TMPDIR)": self.scratch > free,
+        }
+        if exceeded := [limit for limit, over in limits.items() if over]:
+            work = f"{realisations:,} realisations of " * bool(realisations) + f"{cells:,} cells"
+            raise ModelError(
+                f"{work} would take about {hours:,.1f} hours on {cores} core{'s' * (cores > 1)}, "
+                f"{self.memory / 1e9:,.1f} GB of memory and {self.scratch / 1e9:,.1f} GB of scratch files, but "
+                f"{', and '.join(exceeded)}. Ask for {remedy}."
+            )
+
+
+def require_request(realisations: int, seed: int) -> None:
+    for name, value, least in (("realisations", realisations, 1), ("seed", seed, 0)):
+        if not hasattr(value, "__index__") or value < least:
+            raise ModelError(f"{name} must be a whole number of {least} or more, not {value!r}.")

@@ -1,0 +1,74 @@
+"""The normal-score transform, which gives any histogram the normal shape."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
+from scipy.special import ndtri
+
+from sis.errors import ModelError
+
+from ..arrays import Floats, as_points, as_values
+from ..transforms import Transform
+
+_TAIL_SHARE = 0.1
+_FAR_SCORE = 40.0
+_DESPIKING_NEIGHBOURS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class NormalScores(Transform):
+    """The i-th of n sorted values has the score Phi^-1((i - 1/2) / n), with straight lines between them.
+
+    Equal values span a range of scores, so their share (of zeros, say) comes back whole. Beyond the data the line
+    goes on with the slope of their outer tenth.
+    """
+
+    name = "normal-score"
+    values: Floats
+    scores: Floats
+
+    @classmethod
+    def fitting(cls, z: ArrayLike) -> "NormalScores":
+        values = np.sort(as_values(z, np.size(z)))
+        if len(values) < 5 or values[0] == values[-1]:
+            raise ModelError("The values are too few or too uniform for normal scores.")
+        scores, tail = ndtri((np.arange(len(values)) + 0.5) / len(values)), max(int(_TAIL_SHARE * len(values)), 1)
+        low, high = (
+            values[end] + (far - scores[end]) * (values[end] - values[inner]) / (scores[end] - scores[inner])
+            for end, inner, far in ((0, tail, -_FAR_SCORE), (-1, -1 - tail, _FAR_SCORE))
+        )
+        return cls(np.r_[low, values, high], np.r_[-_FAR_SCORE, scores, _FAR_SCORE])
+
+    def forward(self, z: Floats) -> Floats:
+        """Equal values get the mean of their scores."""
+        distinct, which = np.unique(self.values[1:-1], return_inverse=True)
+        means = np.bincount(which, self.scores[1:-1]) / np.bincount(which)
+        ends = self.values[[0, -1]] + [-1e-9, 1e-9]
+        return np.asarray(np.interp(z, np.r_[ends[0], distinct, ends[1]], np.r_[-_FAR_SCORE, means, _FAR_SCORE]))
+
+    def despiked(self, xy: ArrayLike, z: ArrayLike) -> Floats:
+        """The scores of the fitted values, with equal ones ranked by the mean of those around them (Verly 1984)."""
+        points, values = as_points(xy), as_values(z, len(self.values) - 2)
+        fixed = np.lexsort((values, *points.T))
+        points, values = points[fixed], values[fixed]
+        around = values[cKDTree(points).query(points, min(_DESPIKING_NEIGHBOURS, len(values)))[1]].mean(axis=1)
+        lots, scores = np.random.default_rng(0).permutation(len(values)), np.empty(len(values))
+        scores[fixed[np.lexsort((lots, around, values))]] = self.scores[1:-1]
+        return scores
+
+    def inverse(self, y: Floats) -> Floats:
+        return np.asarray(np.interp(y, self.scores, self.values))
+
+    def log_slope(self, z: Floats) -> Floats:
+        y = self.forward(z)
+        return np.asarray(-np.log(np.maximum(self.inverse(y + 0.5) - self.inverse(y - 0.5), 1e-150)))
+
+    def error_variance(self, z: Floats, variance: Floats) -> Floats:
+        low, high = (self.forward(np.clip(z + side * np.sqrt(variance), *self.values[[1, -2]])) for side in (-1, 1))
+        return ((high - low) / 2) ** 2
+
+    def describe(self) -> dict[str, Any]:
+        return {"name": self.name, "deciles": np.quantile(self.values[1:-1], np.linspace(0, 1, 11)).tolist()}
