@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from sis.analysis.arrays import Floats, Integers
 from sis.analysis.kriging.replicates import location_groups
 from sis.errors import RecipeError
-from sis.maps.cells import Area
+from sis.maps.cells import Area, StoredCanvas
 from sis.maps.lineage import Lineage, measurement_lineage, profile_lineage
 from sis.maps.recipe import Recipe
 from sis.maps.representatives import with_representatives
@@ -67,7 +67,7 @@ def gather_inputs(connection: Connection, recipe: Recipe, filtered_out: Collecti
         if needs.representatives and (target := inputs.recipe.target):
             found = with_representatives(connection, needs.representatives, target, inputs.context, inputs.lineage)
             inputs = replace(inputs, context=found[0], lineage=found[1])
-        return inputs
+        return replace(inputs, context=recipe.method.on_canvas(inputs.context, StoredCanvas(connection, area)))
     except RecipeError as cause:
         raise RecipeError(f"{recipe.source}: {cause}") from cause
 

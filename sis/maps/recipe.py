@@ -97,6 +97,11 @@ def read_recipe(given: str | Path | Mapping[str, Any]) -> Recipe:
     if target is None and outline.validation is not None:
         raise RecipeError(f"{source}: validation: {method.name} uses no profiles, so leave this table out.")
     scheme = None if target is None else _scheme(outline.validation or {}, source)
+    if scheme and not (method.cross_validates or scheme.held_out_dataset):
+        raise RecipeError(
+            f"{source}: validation: {method.name} learns nothing itself, so a fold would hold nothing out. Use "
+            '"holdout" or "probability-sample", with a dataset that its input maps never saw.'
+        )
     requested = to_jsonable_python(data, fallback=repr)
     return Recipe(outline.name, outline.seed, target, outline.grid, method, scheme, outline.versions, requested, source)
 

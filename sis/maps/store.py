@@ -91,7 +91,7 @@ def store_version(
         "analysis_crs": inputs.area.grid.analysis_crs,
         "model": product.describe(),
         "doubtful_cells": doubts,
-        "warnings": warnings,
+        "warnings": [*warnings, *product.warnings()],
     }
     new = insert(tables.MapVersion).values(
         map_id=map_id,

@@ -33,6 +33,10 @@ class Product(ABC):
         """Override where cells depend on each other. By default the builder predicts tile by tile."""
         return None
 
+    def warnings(self) -> list[str]:
+        """Asked after rendering. The version carries them."""
+        return []
+
     def unit(self, layer: Layer, context: Context) -> str | None:
         quantity = context.quantities.get(layer.slice.variable)
         return quantity.unit if quantity and layer.statistic not in _UNITLESS else None
