@@ -67,7 +67,8 @@ def gather_inputs(connection: Connection, recipe: Recipe, filtered_out: Collecti
         if needs.representatives and (target := inputs.recipe.target):
             found = with_representatives(connection, needs.representatives, target, inputs.context, inputs.lineage)
             inputs = replace(inputs, context=found[0], lineage=found[1])
-        return replace(inputs, context=recipe.method.on_canvas(inputs.context, StoredCanvas(connection, area)))
+        canvas = StoredCanvas(connection, area)
+        return replace(inputs, context=recipe.method.on_canvas(inputs.context, inputs.training, canvas))
     except RecipeError as cause:
         raise RecipeError(f"{recipe.source}: {cause}") from cause
 

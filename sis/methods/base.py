@@ -95,7 +95,7 @@ class Method(Section, ABC):
     @abstractmethod
     def needs(self) -> Needs: ...
 
-    def on_canvas(self, context: Context, canvas: Canvas) -> Context:
+    def on_canvas(self, context: Context, training: Training | None, canvas: Canvas) -> Context:
         """Asked once, before any fit. A method may refuse a grid that is too large, and may add `Context.cells`."""
         return context
 

@@ -74,13 +74,15 @@ class CoKrigingMethod(TrendSettings, ModelChoice, FittedMethod):
         models = {}
         for depth, parts in together.items():
             try:
-                models[depth] = self._model(parts, training, context, fitted.get(depth.label or "all"))
+                models[depth] = self.together(parts, training, context, fitted.get(depth.label or "all"))
             except ModelError as cause:
                 order = ", ".join(f"{number + 1} is {part.variable}" for number, part in enumerate(parts))
                 raise ModelError(f"{depth.label} (variable {order}): {cause}".lstrip()) from cause
         return Slices(models)
 
-    def _model(self, parts: list[Slice], training: Training, context: Context, fitted: Fitted) -> Model:
+    def together(
+        self, parts: list[Slice], training: Training, context: Context, fitted: Fitted = None
+    ) -> CoKrigingModel:
         values, errors = np.full((2, len(training), len(parts)), np.nan)
         scales = []
         for number, part in enumerate(parts):

@@ -21,6 +21,7 @@ from sis.methods.multinomial import LogitModel, LogitSettings
 from sis.methods.variograms import GivenVariogram
 
 Share = Annotated[float, Field(ge=0, le=1)]
+Beliefs = dict[str, Share | dict[str, dict[str, Share]]]
 _MOST_GLOBAL_POINTS = 300
 _DEFAULT_NEIGHBOURS = 32
 _NOTABLE_CORRECTION = 0.05
@@ -70,7 +71,7 @@ class IndicatorKrigingMethod(IndicatorSettings):
 
     kriging: Literal["simple", "ordinary"] | None = None
     """By default simple with an old map, else ordinary."""
-    soft: dict[str, Share | dict[str, dict[str, Share]]] = Field(default_factory=dict)
+    soft: Beliefs = Field(default_factory=dict)
     """By dataset, the chance that a recorded class is right, or for each recorded class the chances of the true one."""
 
     def fit(self, training: Training, context: Context) -> Model:
@@ -80,29 +81,31 @@ class IndicatorKrigingMethod(IndicatorSettings):
             means = partial(_unit_means, old, prior)
         local = means(training.locations) if means else None
         kriging = self.estimator(self.kriging or ("simple" if old else "ordinary"), len(training))
-        kriging.fit(training.locations.xy, self._coded(training, context, local), local)
+        kriging.fit(training.locations.xy, coded_classes(self.soft, training, context, local), local)
         return IndicatorModel(context.classes, old, kriging, means)
 
-    def _coded(self, training: Training, context: Context, local: Floats | None) -> Floats:
-        classes, codes = observed_classes(training), [entry.code for entry in context.classes]
-        coded = indicators(classes, len(codes))
-        # A class that is wrong is any of the others, in the proportions that are expected there.
-        others = (1 - coded) * ((coded.mean(axis=0) if local is None else local) + 1e-12)
-        for dataset, belief in self.soft.items():
-            rows = (training.profiles.dataset == dataset).to_numpy()
-            if not rows.any():
-                hint = suggest(dataset, training.profiles.dataset.unique())
-                raise RecipeError(f'model.soft: no profile of a dataset "{dataset}" is in the fit. {hint}')
-            if not isinstance(belief, dict):
-                coded[rows] = belief * coded[rows] + (1 - belief) * (others / others.sum(axis=1, keepdims=True))[rows]
-                continue
-            for recorded, chances in belief.items():
-                for code in {recorded, *chances} - set(codes):
-                    raise RecipeError(f'model.soft.{dataset}: there is no class "{code}". {suggest(code, codes)}')
-                if abs((total := sum(chances.values())) - 1) > 0.015:
-                    raise RecipeError(f"model.soft.{dataset}.{recorded}: the chances sum to {total:g}, not to 1.")
-                coded[rows & (classes == codes.index(recorded))] = [chances.get(code, 0) / total for code in codes]
-        return coded
+
+def coded_classes(soft: Beliefs, training: Training, context: Context, local: Floats | None) -> Floats:
+    """A row of probabilities per profile. `local` holds what is expected at each."""
+    classes, codes = observed_classes(training), [entry.code for entry in context.classes]
+    coded = indicators(classes, len(codes))
+    # A class that is wrong is any of the others, in the proportions that are expected there.
+    others = (1 - coded) * ((coded.mean(axis=0) if local is None else local) + 1e-12)
+    for dataset, belief in soft.items():
+        rows = (training.profiles.dataset == dataset).to_numpy()
+        if not rows.any():
+            hint = suggest(dataset, training.profiles.dataset.unique())
+            raise RecipeError(f'model.soft: no profile of a dataset "{dataset}" is in the fit. {hint}')
+        if not isinstance(belief, dict):
+            coded[rows] = belief * coded[rows] + (1 - belief) * (others / others.sum(axis=1, keepdims=True))[rows]
+            continue
+        for recorded, chances in belief.items():
+            for code in {recorded, *chances} - set(codes):
+                raise RecipeError(f'model.soft.{dataset}: there is no class "{code}". {suggest(code, codes)}')
+            if abs((total := sum(chances.values())) - 1) > 0.015:
+                raise RecipeError(f"model.soft.{dataset}.{recorded}: the chances sum to {total:g}, not to 1.")
+            coded[rows & (classes == codes.index(recorded))] = [chances.get(code, 0) / total for code in codes]
+    return coded
 
 
 class ClassRegressionKrigingMethod(LogitSettings, IndicatorSettings):

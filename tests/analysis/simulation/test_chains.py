@@ -4,7 +4,7 @@ from numpy.linalg import matrix_power
 
 from sis.analysis.simulation import MarkovChains, Transitions
 from sis.errors import ModelError
-from tests.support.fields import frequencies
+from tests.support.exact_moments import frequencies
 from tests.support.survey_lines import DOWN, LEFT, RIGHT, SHARES, on_lines
 
 PUBLISHED = Transitions.given(RIGHT, DOWN, LEFT)

@@ -12,7 +12,7 @@ from sis.analysis.simulation import (
     PairTables,
 )
 from sis.errors import ModelError
-from tests.support.fields import POINTS, TARGET, frequencies, lattice
+from tests.support.exact_moments import POINTS, TARGET, frequencies, lattice
 
 # Table 9.1 of Brus and Heuvelink (2007): its row sums, and its column for map unit SP.
 SHARES = np.array([318, 282, 20, 161, 109, 23, 84]) / 997

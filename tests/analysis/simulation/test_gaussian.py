@@ -6,7 +6,7 @@ from sis.analysis import Anisotropy, CoKriging, Exponential, Gaussian, Kriging, 
 from sis.analysis.simulation import NormalScores, sheet
 from sis.analysis.variogram import Coregionalisation
 from sis.errors import ModelError
-from tests.support.fields import POINTS, VALUES, assert_moments, conditional, lattice
+from tests.support.exact_moments import POINTS, VALUES, assert_moments, conditional, lattice
 
 MODEL = Exponential(partial_sill=1, range=2)
 TINY = lattice(4, 4) + 0.5

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from sis.analysis.simulation import ClassMarkovField, GaussianMarkovField
 from sis.errors import ModelError
-from tests.support.fields import assert_moments, frequencies, lattice
+from tests.support.exact_moments import assert_moments, frequencies, lattice
 
 
 def adjacency(rows, columns, neighbours=4):

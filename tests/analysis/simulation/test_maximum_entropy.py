@@ -8,7 +8,7 @@ from sis.analysis.simulation import BayesianMaximumEntropy, SoftValue
 from sis.analysis.simulation.soft_variogram import variogram_with_soft_data
 from sis.analysis.transforms import Log
 from sis.errors import ModelError
-from tests.support.fields import POINTS, TARGET, VALUES, conditional
+from tests.support.exact_moments import POINTS, TARGET, VALUES, conditional
 
 MODEL = Exponential(partial_sill=1, range=2)
 COVARIANCE = np.exp(-cdist(*[np.vstack([POINTS, TARGET])] * 2) / 2)
