@@ -12,27 +12,31 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from sis.analysis.depth.mixtures import soil_type_prediction
+from sis.analysis.depth.totals import interval
 from sis.methods.kriging import RegressionKrigingMethod
 from sis.methods.layers import Layer, Slice
 from tests.support.layered_peatland import CODES, LayeredPeatland
-from tests.support.peatland_trial import COVARIATES, METRE, PROBABILITIES, TOPSOIL, Trial
+from tests.support.peatland_trial import COVARIATES, METRE, PROBABILITIES, TOPSOIL, TYPE_SPECIFIC, Trial
 
 
 def stocks(trial: Trial) -> dict[str, float]:
     stock, figures = trial.truth.stock(100)[trial.cells], {}
-    kriging = RegressionKrigingMethod(covariates=COVARIATES).fit(*trial.stock_inputs())
-    functions = replace(trial.type_specific(), with_functions=False)
-    for name, model, terms in (("type-specific", functions, PROBABILITIES), ("regression-kriging", kriging, [])):
-        found = model.predict(trial.targets)
+    for method, terms in ((TYPE_SPECIFIC, PROBABILITIES), (RegressionKrigingMethod(covariates=COVARIATES), [])):
+        model = method.fit(*trial.stock_inputs())
+        found = (model.at_depths([(0, 100)]) if method is TYPE_SPECIFIC else model).predict(trial.targets)
         mean, q05, q95 = (found[Layer(METRE, statistic)] for statistic in ("mean", "q05", "q95"))
-        estimate, error, low, high = trial.mean_stock(found, [*COVARIATES, *terms])
-        figures |= {
-            f"{name}: rmse of cells": np.sqrt(np.mean((mean - stock) ** 2)),
-            f"{name}: cells in their 90% interval": np.mean((q05 <= stock) & (stock <= q95)),
-            f"{name}: total, error in %": 100 * (estimate / stock.mean() - 1),
-            f"{name}: total, stated sd in %": 100 * error / stock.mean(),
-            f"{name}: total in its 90% interval": float(low <= stock.mean() <= high),
+        estimate, unbiased = trial.mean_stock(found, [*COVARIATES, *terms])
+        error = np.hypot(unbiased, estimate * trial.bias(method, model))
+        (low, high), (inner_low, inner_high) = (interval(estimate, sd, 0) for sd in (error, unbiased))
+        own = {
+            "rmse of cells": np.sqrt(np.mean((mean - stock) ** 2)),
+            "cells in their 90% interval": np.mean((q05 <= stock) & (stock <= q95)),
+            "total, error in %": 100 * (estimate / stock.mean() - 1),
+            "total, stated sd in %": 100 * error / stock.mean(),
+            "total in its 90% interval": float(low <= stock.mean() <= high),
+            "the same without the bias": float(inner_low <= stock.mean() <= inner_high),
         }
+        figures |= {f"{method.name}: {statistic}": value for statistic, value in own.items()}
     return figures
 
 
@@ -63,7 +67,7 @@ def soil_map_models(trial: Trial) -> dict[str, float]:
 
 def recovery(trial: Trial) -> dict[str, float]:
     """The mapped parameters under each cell's true type against the truth."""
-    found, truth, figures = trial.type_specific(32).predict(trial.targets), trial.truth, {}
+    found, truth, figures = trial.type_specific().predict(trial.targets), trial.truth, {}
     for (horizon, name), cells in truth.parameters.items():
         mapped = [found.get(Layer(Slice(variable=horizon), name, code), np.nan * trial.cells[0]) for code in CODES]
         mapped, true = np.choose(truth.types[trial.cells], mapped), cells[trial.cells]
@@ -84,7 +88,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("repeats", type=int)
-    parser.add_argument("--first-seed", type=int, default=1001)
+    parser.add_argument("--first-seed", type=int, default=2001)
     parser.add_argument("--rows", help="Also write each repeat's figures to this CSV file.")
     given = parser.parse_args()
     with threadpool_limits(1):

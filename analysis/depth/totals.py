@@ -85,6 +85,19 @@ class ErrorCorrelation:
         return float(self._structure.sill - self._structure.between(points, points).mean())
 
 
+def shared_error(observed: Floats, predicted: Floats, *, independent: bool = False) -> float:
+    """The size of a map's bias, which all cells share and which the kriging variance does not know.
+
+    Cross-validated errors of a linear predictor all but cancel, so their mean shows what a back-transform or a
+    mixture adds. The mean error of an `independent` sample also holds sampling noise, which is taken out.
+    """
+    errors = (predicted - observed)[np.isfinite(predicted - observed)]
+    if len(errors) < 2:
+        return 0.0
+    noise = errors.var(ddof=1) / len(errors) if independent else 0
+    return float(np.sqrt(max(errors.mean() ** 2 - noise, 0)))
+
+
 def interval(mean: float, sd: float, lowest: float, levels: tuple[float, float] = (0.05, 0.95)) -> Floats:
     """Quantiles of a gamma distribution above `lowest`, which for a large area is as good as normal."""
     if not (np.isfinite(lowest) and mean > lowest and sd > 0):

@@ -13,9 +13,10 @@ from sqlalchemy import Connection
 
 from sis.analysis.arrays import Floats
 from sis.analysis.depth.stocks import STOCK_UNIT
-from sis.analysis.depth.totals import Cells, ErrorCorrelation, interval
+from sis.analysis.depth.totals import Cells, ErrorCorrelation, interval, shared_error
 from sis.analysis.encoding import CovariateEncoder
 from sis.crs import LOCAL, transform
+from sis.db.frames import read_frame
 from sis.errors import InputError, ModelError, NotFoundError, suggest
 from sis.grid import Grid, Window
 from sis.loaders.features import read_features
@@ -66,13 +67,14 @@ def read_zones(connection: Connection, polygons: str | Path | None, by: str | No
 
 def zone_totals(connection: Connection, version: Version, zones: Mapping[str, Any], progress: Progress) -> pd.DataFrame:
     """A cell counts in a zone that holds its centre. Totals are in tonnes, and only a stock has one."""
-    inputs = stored_inputs(connection, _fitted_version(connection, version))
+    fitted = _fitted_version(connection, version)
+    inputs = stored_inputs(connection, fitted)
     layers, rows = {one.layer: one for one in version.layers(connection)}, []
     for part in [layer.slice for layer in layers if layer.statistic == "mean"]:
         mean, sd = layers[Layer(part, "mean")], layers[Layer(part, "sd")]
         realisations = [one for layer, one in layers.items() if layer.slice == part and layer.realisation]
         realisations = realisations if len(realisations) >= _FEWEST_REALISATIONS else []
-        errors = None if realisations else _Errors(version, inputs, part)
+        errors = None if realisations else _Errors(connection, version, fitted, inputs, part)
         for name, shape in progress.track(list(zones.items()), f"Summing {part.label}", len(zones)):
             area, sums, xy, spread = _read_zone(connection, version.grid, shape, [mean, *realisations], sd)
             row = {"zone": name, **_columns(part), "mapped_ha": area / _SQUARE_METRES_PER_HA, "unit": mean.unit}
@@ -105,7 +107,7 @@ def _fitted_version(connection: Connection, version: Version) -> Version:
 class _Errors:
     """The error of a mean over cells, for one slice."""
 
-    def __init__(self, version: Version, inputs: Inputs, part: Slice) -> None:
+    def __init__(self, connection: Connection, version: Version, fitted: Version, inputs: Inputs, part: Slice) -> None:
         assert inputs.training
         self._terms, self._area = _Terms(inputs), inputs.area
         self._crs, self._blocks = version.grid.analysis_crs, inputs.context.support == "block"
@@ -115,6 +117,7 @@ class _Errors:
         sample = inputs.training.sample(like)
         limits = inputs.context.quantities[sample.slice.variable].limits
         self._limits = limits if version.kind == "property" else (0, np.inf)
+        self._bias, self._level = _bias(connection, fitted, like)
         try:
             terms = self._terms(sample.locations)
             self._correlation = ErrorCorrelation().fit(sample.locations.xy, sample.observed.value, terms, limits)
@@ -125,8 +128,23 @@ class _Errors:
         """The sd, and the 5% and 95% quantiles."""
         xy = transform(xy, self._crs, self._area.grid.analysis_crs)
         cells = Cells(xy, spread, self._terms(self._area.at_points(connection, xy)))
-        sd = float(np.sqrt(self._correlation.variance(cells, blocks=self._blocks)))
+        bias = self._bias * (mean / self._level if self._limits[0] == 0 and self._level > 0 else 1)
+        sd = float(np.sqrt(self._correlation.variance(cells, blocks=self._blocks) + bias**2))
         return sd, *np.minimum(interval(mean, sd, self._limits[0]), self._limits[1])
+
+
+def _bias(connection: Connection, version: Version, part: Slice) -> tuple[float, float]:
+    """From the validation that the version was built with: its bias, and the mean of what was observed."""
+    query = """SELECT t.observed, t.predicted, w.dataset_id IS NOT NULL AS independent
+               FROM sis.validation_point t JOIN sis.validation w ON w.id = t.validation_id
+               WHERE w.id = (SELECT min(id) FROM sis.validation WHERE version_id = :id)
+                 AND t.variable IS NOT DISTINCT FROM :variable AND t.top_cm IS NOT DISTINCT FROM :top_cm
+                 AND t.bottom_cm IS NOT DISTINCT FROM :bottom_cm AND t.valid_on IS NOT DISTINCT FROM :valid_on"""
+    points = read_frame(connection, query, id=version.id, **asdict(part))
+    if points.empty:
+        return 0.0, 0.0
+    observed, predicted = points[["observed", "predicted"]].to_numpy(dtype=np.float64).T
+    return shared_error(observed, predicted, independent=bool(points.independent.any())), float(observed.mean())
 
 
 def _inside(one: Slice, other: Slice) -> bool:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sis.analysis.classes import MultinomialLogit
 from sis.analysis.depth import Steps
-from sis.analysis.depth.totals import Cells, ErrorCorrelation, interval
+from sis.analysis.depth.totals import Cells, ErrorCorrelation, shared_error
 from sis.demo.peatland import GRID
 from sis.loaders.vocabulary import Property
 from sis.methods.data import Context, Covariate, Locations, Observed, Training
@@ -19,6 +19,7 @@ from tests.support.layered_peatland import CODES, RULES, LayeredPeatland
 METRE, TOPSOIL = Slice(0, 100), Slice(0, 10)
 COVARIATES = ["elevation", "wetness"]
 PROBABILITIES = {f"soils:{code}": Covariate(layer=Layer(Slice(), "probability", code)) for code in CODES}
+TYPE_SPECIFIC = TypeSpecificMethod(class_map="soils", rules=RULES, covariates=COVARIATES, draws=64)
 
 
 @dataclass
@@ -43,9 +44,8 @@ class Trial:
         volumetric = self.survey["organic_carbon [g/kg]"] * self.survey["bulk_density [g/cm3]"]
         return self._inputs(Property("stock", "kg/m2", 0), volumetric, METRE)
 
-    def type_specific(self, draws=64):
-        method = TypeSpecificMethod(class_map="soils", rules=RULES, covariates=COVARIATES, draws=draws)
-        return method.fit(*self.stock_inputs())
+    def type_specific(self):
+        return TYPE_SPECIFIC.fit(*self.stock_inputs())
 
     def soil_type_kriging(self, carbon, **settings):
         """The model of the topsoil, from the values of the array `carbon` at the profiles."""
@@ -53,14 +53,22 @@ class Trial:
         inputs = self._inputs(Property("carbon", "g/kg", 0, 1000), values, TOPSOIL)
         return SoilTypeKrigingMethod(class_map="soils", transform="log", **settings).fit(*inputs).models[TOPSOIL]
 
+    def bias(self, method, model):
+        """Relative, from five folds. They keep the variograms of `model`, to save time."""
+        (training, context), predicted = self.stock_inputs(), np.empty(len(self.sites))
+        for out in (np.arange(len(training)) % 5 == fold for fold in range(5)):
+            refitted = method.restore(model.describe(), training[~out], context)
+            predicted[out] = refitted.predict(self.sites[out])[Layer(METRE, "mean")]
+        observed = training.observed[METRE].value
+        return shared_error(observed, predicted) / observed.mean()
+
     def mean_stock(self, predictions, names):
-        """Over the whole map: the estimate, its sd and its 90% interval. `names` are the map's covariates."""
+        """Over the whole map: the estimate, and its sd without any bias. `names` are the map's covariates."""
         mean, sd = (predictions[Layer(METRE, name)] for name in ("mean", "sd"))
         known, wanted = (np.column_stack(list(where.only(names).values())) for where in (self.sites, self.targets))
         observed = self.stock_inputs()[0].observed[METRE].value
         errors = ErrorCorrelation().fit(self.sites.xy, observed, known, (0, np.inf))
-        error = np.sqrt(errors.variance(Cells(self.targets.xy, sd / len(sd), wanted)))
-        return mean.mean(), error, *interval(mean.mean(), error, 0)
+        return mean.mean(), np.sqrt(errors.variance(Cells(self.targets.xy, sd / len(sd), wanted)))
 
     def _predictors(self, cells):
         land = self.truth.land

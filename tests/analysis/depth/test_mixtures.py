@@ -10,7 +10,7 @@ from sis.analysis.depth.mixtures import (
     sampled_mixture_quantiles,
     soil_type_prediction,
 )
-from sis.analysis.depth.totals import Cells, ErrorCorrelation, interval
+from sis.analysis.depth.totals import Cells, ErrorCorrelation, interval, shared_error
 from sis.analysis.transforms import Log
 
 P, A, B = np.array([[0.2, 0.3, 0.5]]), np.array([3.81, 2.20, 1.77]), np.sqrt([0.19, 0.21, 0.15])
@@ -75,3 +75,10 @@ def test_the_variance_of_a_kriged_sum_is_that_of_block_kriging(side):
 def test_an_interval_stays_above_zero_and_tends_to_the_normal_one():
     assert interval(1, 2, 0)[0] > 0
     assert interval(1000, 1, 0) == pytest.approx([998.355, 1001.645], abs=0.002)
+
+
+def test_the_noise_of_an_independent_sample_is_no_bias():
+    observed, errors = np.arange(4.0), np.array([5, -1, 5, -1.0])
+    assert shared_error(observed, observed + errors) == pytest.approx(2)
+    assert shared_error(observed, observed + errors, independent=True) == pytest.approx(np.sqrt(4 - 3))
+    assert shared_error(observed, observed + errors - 1, independent=True) == 0

@@ -33,15 +33,15 @@ def test_the_mapped_parameters_follow_the_truth(trial):
 
 
 def test_stocks_add_over_intervals_and_the_total_holds_the_truth(trial):
-    model = trial.type_specific(32).at_depths([(0, 100), (0, 37), (37, 100)])
+    model = trial.type_specific().at_depths([(0, 100), (0, 37), (37, 100)])
     found = model.predict(trial.targets)
     whole, upper, lower = (found[Layer(Slice(*depths), "mean")] for depths in ((0, 100), (0, 37), (37, 100)))
     assert whole == pytest.approx(upper + lower) and found[Layer(METRE, "q05")].min() > 0
     assert model.predict(trial.targets[np.array([77])])[Layer(METRE, "q95")] == pytest.approx(
         found[Layer(METRE, "q95")][77]
     )
-    _, error, low, high = trial.mean_stock(found, [*COVARIATES, *PROBABILITIES])
-    assert low < trial.truth.stock(100)[trial.cells].mean() < high and error < 0.04 * low
+    estimate, error = trial.mean_stock(found, [*COVARIATES, *PROBABILITIES])
+    assert abs(estimate - trial.truth.stock(100)[trial.cells].mean()) < 2 * error < 0.08 * estimate
 
 
 def test_only_model_2_is_far_too_sure(trial):
