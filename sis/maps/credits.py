@@ -17,6 +17,9 @@ _CREDITS = """
         SELECT 1 AS place, 'Survey' AS kind, d.name, s.source, s.licence FROM sis.lineage_source l
         JOIN sis.dataset d ON d.id = l.dataset_id LEFT JOIN soil.dataset s ON s.dataset = d.name
         WHERE l.version_id = :id
+        UNION SELECT 1, 'Measurements of', m.dataset, NULL, m.licence FROM sis.lineage_measurement l
+        JOIN soil.measurement m ON m.id = l.measurement_id
+        WHERE l.version_id = :id AND l.role <> 'left_out' AND m.licence IS NOT NULL
         UNION SELECT 2, 'Soil map', m.name, m.source, m.licence FROM sis.lineage_source l
         JOIN sis.soil_map m ON m.id = l.soil_map_id WHERE l.version_id = :id
         UNION SELECT 3, 'Covariate', c.name, to_jsonb(c) ->> 'source', to_jsonb(c) ->> 'licence'
@@ -24,7 +27,7 @@ _CREDITS = """
         JOIN sis.covariate c ON c.id = l.covariate_id WHERE l.version_id = :id
         UNION SELECT 4, 'Features', f.name, NULL, NULL FROM sis.lineage_source l
         JOIN sis.feature_set f ON f.id = l.feature_set_id WHERE l.version_id = :id
-    ) credits ORDER BY place, name
+    ) credits ORDER BY place, name, kind DESC, licence
 """
 
 

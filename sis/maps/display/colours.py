@@ -33,6 +33,9 @@ class Ramp:
     def of(cls, name: str, values: Floats, start: float = 0, end: float = 1) -> Self:
         return cls(values, colormaps[name](start + (end - start) * _STOPS)[:, :3])
 
+    def like(self, other: "Scale") -> "Ramp":
+        return other if isinstance(other, Ramp) else self
+
     def position(self, cells: Floats) -> Floats:
         return np.asarray(np.interp(cells, self.values, _STOPS))
 
@@ -45,18 +48,18 @@ class Ramp:
 
     def ticks(self) -> list[tuple[float, str]]:
         """Round values, by their position from 0 to 1."""
-        low, high = self.values[[0, -1]]
-        if np.allclose(np.diff(self.values), (high - low) / (len(_STOPS) - 1), atol=0):
-            candidates = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
-        else:
-            digits = 1 if low <= 0 or high > 8 * low else 2 if high > 1.3 * low else 4
-            candidates = np.unique([float(f"{value:.{digits}g}") for value in self.values[::4]])
-        ticks: list[tuple[float, str]] = []
-        for value in candidates[np.abs(candidates - (low + high) / 2) <= 0.5001 * (high - low)]:
-            place = float(self.position(value))
-            if not ticks or place - ticks[-1][0] > _LEAST_TICK_GAP:
-                ticks.append((place, number(0 if abs(value) < 1e-9 * (high - low) else value, 6)))
-        return ticks
+        low, high = self.values[[0, -1]].tolist()
+        candidates = [*MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)]
+        if not np.allclose(np.diff(self.values), (high - low) / (len(_STOPS) - 1), atol=0):
+            # The roundest come first, and the others only fill the gaps.
+            powers = 10.0 ** (np.floor(np.log10(max(abs(low), abs(high)))) - np.arange(9))
+            candidates = [0, *(step * power for step in (1, 5, 2, 3) for power in powers), *candidates]
+        ticks: dict[float, str] = {}
+        for value in candidates:
+            place = float(self.position(np.array(value)))
+            if low <= value <= high and all(abs(place - other) > _LEAST_TICK_GAP for other in ticks):
+                ticks[place] = number(0 if abs(value) < 1e-9 * (high - low) else value, 6)
+        return sorted(ticks.items())
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,11 @@ class Classes:
         for place, (value, entry) in enumerate(sorted(classes.items())):
             entries[value] = replace(entry, label=entry.label or entry.code, colour=entry.colour or class_colour(place))
         return cls(entries)
+
+    def like(self, other: "Scale") -> "Classes":
+        """In the colours that the other legend has for the same codes."""
+        colours = {entry.code: entry.colour for entry in other.entries.values()} if isinstance(other, Classes) else {}
+        return Classes({v: replace(e, colour=colours.get(e.code, e.colour)) for v, e in self.entries.items()})
 
     def paint(self, cells: Floats) -> Floats:
         places = np.searchsorted(list(self.entries), np.nan_to_num(cells)).clip(max=len(self.entries) - 1)

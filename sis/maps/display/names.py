@@ -1,5 +1,7 @@
 """Maps and layers in plain words."""
 
+from collections.abc import Mapping
+
 from sis.maps.versions import Version
 from sis.methods.layers import Layer, Slice
 
@@ -49,11 +51,11 @@ def slice_title(part: Slice) -> str:
     return ", ".join(str(item) for item in parts if item)
 
 
-def layer_title(layer: Layer) -> str:
+def layer_title(layer: Layer, class_labels: Mapping[str, str] | None = None) -> str:
     if layer.realisation:
         return f"Realisation {layer.realisation}"
     title = _STATISTICS.get(layer.statistic) or in_words(layer.statistic)
-    return f"{title} of {layer.class_code}" if layer.class_code else title
+    return f"{title} of {(class_labels or {}).get(layer.class_code, layer.class_code)}" if layer.class_code else title
 
 
 def number(value: float, digits: int = 3) -> str:

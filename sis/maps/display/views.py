@@ -11,6 +11,7 @@ from sis.analysis.arrays import Floats
 from sis.analysis.display.whitening import RelativeError, whiten
 from sis.db.rasters import Raster
 from sis.errors import NotFoundError, suggest
+from sis.grid import LegendClass
 from sis.maps.display.colours import Classes, Ramp, Scale, ramp_for
 from sis.maps.display.names import layer_title
 from sis.maps.versions import StoredLayer, Version
@@ -73,16 +74,16 @@ class Views:
         self.slices = list(dict.fromkeys(layer.slice for layer in self.stored))
         self._whitenings = {part: found for part in self.slices if (found := self._whitening(connection, part))}
         self.layers = [*self.stored, *(Layer(part, WHITENED) for part in self._whitenings)]
+        self._by_label = {layer.label: layer for layer in self.layers}
         self._views: dict[Layer, View] = {}
 
     def find(self, label: str) -> Layer:
-        by_label = {layer.label: layer for layer in self.layers}
-        if label not in by_label:
-            raise NotFoundError(f'{self.version} has no layer "{label}". {suggest(label, by_label)}')
-        return by_label[label]
+        if label not in self._by_label:
+            raise NotFoundError(f'{self.version} has no layer "{label}". {suggest(label, self._by_label)}')
+        return self._by_label[label]
 
     def first(self, part: Slice, *statistics: str) -> Layer | None:
-        return next((layer for name in statistics if (layer := Layer(part, name)) in self.layers), None)
+        return next((layer for name in statistics if (layer := self._by_label.get(Layer(part, name).label))), None)
 
     def main(self, part: Slice) -> Layer:
         """The layer that stands for a slice."""
@@ -91,9 +92,12 @@ class Views:
     def unit(self, part: Slice) -> str | None:
         return self.stored[self.main(part)].unit if part in self.slices else None
 
+    def classes(self, part: Slice) -> list[LegendClass]:
+        layer = self.first(part, "class")
+        return list(Classes.of(self.stored[layer].raster.classes).entries.values()) if layer else []
+
     def class_labels(self, part: Slice) -> dict[str, str]:
-        legend = self.stored[layer].raster.classes.values() if (layer := self.first(part, "class")) else []
-        return {entry.code: entry.label or entry.code for entry in legend}
+        return {entry.code: str(entry.label) for entry in self.classes(part)}
 
     def view(self, connection: Connection, layer: Layer) -> View:
         if layer not in self._views:
@@ -103,9 +107,12 @@ class Views:
                 scale = (
                     Ramp.of("plasma", plain.scale.values, 0.02, 0.8) if isinstance(plain.scale, Ramp) else plain.scale
                 )
-                self._views[layer] = replace(plain, layer=layer, scale=scale, whitening=self._whitenings[layer.slice])
+                self._views[layer] = replace(
+                    plain, layer=layer, scale=scale, heading=None, whitening=self._whitenings[layer.slice]
+                )
             else:
-                self._views[layer] = view_of(connection, self.stored[layer])
+                heading = layer_title(layer, self.class_labels(layer.slice))
+                self._views[layer] = replace(view_of(connection, self.stored[layer]), heading=heading)
         return self._views[layer]
 
     def _whitening(self, connection: Connection, part: Slice) -> Whitening | None:

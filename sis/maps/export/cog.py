@@ -18,16 +18,13 @@ _SAMPLE_ACROSS = 300
 
 
 def export(connection: Connection, version: Version, folder: Path) -> list[Path]:
-    layers = version.layers(connection)
-    paths = [folder / f"{version.name}_{stored.layer.label}.tif" for stored in layers]
-    for stored, path in zip(layers, paths, strict=True):
-        write_cog(
-            connection,
-            stored,
-            path,
-            {"map": str(version), "target": version.target, "revision": version.revision},
-        )
-    return paths
+    return [export_layer(connection, version, stored, folder) for stored in version.layers(connection)]
+
+
+def export_layer(connection: Connection, version: Version, stored: StoredLayer, folder: Path) -> Path:
+    path = folder / f"{version.name}_{stored.layer.label}.tif"
+    write_cog(connection, stored, path, {"map": str(version), "target": version.target, "revision": version.revision})
+    return path
 
 
 def write_cog(connection: Connection, stored: StoredLayer, path: Path, tags: dict[str, object]) -> None:

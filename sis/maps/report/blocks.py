@@ -43,13 +43,16 @@ class Table:
 class Picture:
     source: str
     caption: str
+    description: str
+    """For readers who cannot see it."""
     inches: float
 
     @classmethod
-    def of(cls, figure: Figure, caption: str) -> "Picture":
+    def of(cls, figure: Figure, caption: str, description: str = "") -> "Picture":
         buffer = BytesIO()
         figure.savefig(buffer, format="png", dpi=150, bbox_inches="tight", metadata={"Software": None})
-        return cls(f"data:image/png;base64,{b64encode(buffer.getvalue()).decode()}", caption, figure.get_figwidth())
+        source = f"data:image/png;base64,{b64encode(buffer.getvalue()).decode()}"
+        return cls(source, caption, description or caption, figure.get_figwidth())
 
 
 @dataclass(frozen=True)

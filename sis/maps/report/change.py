@@ -10,6 +10,7 @@ from sis.analysis.validation import Estimate
 from sis.crs import LOCAL
 from sis.db.frames import read_value
 from sis.errors import InputError, ModelError
+from sis.maps.changes import recipe_changes
 from sis.maps.diff import Comparison, LayerPair, compare_versions
 from sis.maps.display.names import STATISTIC_NAMES, number, slice_title
 from sis.maps.display.pictures import draw_views
@@ -35,16 +36,16 @@ def change_blocks(connection: Connection, views: Views) -> Iterator[Block]:
         yield Paragraph(f"Version {earlier} cannot be compared with this one: {cause}")
         return
     yield Paragraph(f"Compared with version {earlier}:")
-    yield Bullets([*_causes(found), *_effects(found, views)])
+    yield Bullets([*_causes(found, before, version), *_effects(found, views)])
     if rows := list(_accuracy_rows(found)):
         yield Table(["For", "Figure", f"Version {earlier}", f"Version {version.number}"], rows, text_columns=2)
     if picture := _picture(connection, Views(connection, before), views):
         yield picture
 
 
-def _causes(found: Comparison) -> Iterator[str]:
+def _causes(found: Comparison, before: Version, after: Version) -> Iterator[str]:
     changed = [sentence(str(change)) for change in found.inputs]
-    for key, old, new in found.recipe.itertuples(index=False):
+    for key, old, new in recipe_changes(before.requested, after.requested):
         short = len(f"{old}{new}") < 200
         changed.append(f"The setting {key} " + (f"went from {_shown(old)} to {_shown(new)}." if short else "changed."))
     yield from changed or ["The recipe and the data are the same."]
@@ -52,7 +53,7 @@ def _causes(found: Comparison) -> Iterator[str]:
 
 
 def _shown(value: object) -> str:
-    return "nothing" if value is None else ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+    return "its default" if value is None else ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
 def _effects(found: Comparison, views: Views) -> Iterator[str]:

@@ -12,7 +12,7 @@ from sis.db.frames import read_frame
 from sis.maps.display.names import in_words, number, slice_title
 from sis.maps.display.views import Views
 from sis.maps.report.accuracy import MOST_CHARTS
-from sis.maps.report.blocks import Block, Paragraph, Picture, Table, sentence
+from sis.maps.report.blocks import Block, Paragraph, Picture, Subheading, Table, sentence
 from sis.maps.report.charts import variogram_chart
 from sis.maps.report.trials import Trial
 
@@ -50,22 +50,23 @@ def variogram_blocks(connection: Connection, views: Views, trials: Sequence[Tria
 
 def choice_blocks(views: Views) -> Iterator[Block]:
     version = views.version
-    decisions = [
-        [place, in_words(key), sentence(_text(choice))]
-        for place, owner in _owners(views, "choices")
-        for key, choice in dict(owner["choices"]).items()
-    ]
-    if decisions:
-        skip = int(not any(place for place, *_ in decisions))
-        yield Paragraph("Where the recipe left it open, the method decided from the data:")
-        yield Table(["For", "Decision", "Outcome and reason"][skip:], [row[skip:] for row in decisions], 3)
-    given = dict(_settings(version.requested))
-    rows = [
-        [key, value, "recipe" if key in given else "default"]
-        for key, value in _settings(version.recipe)
-        if key in given or (key.count(".") == 1 and value != "none")
-    ]
-    yield Table(["Setting", "Value", "From"], rows, text_columns=3)
+    places: dict[tuple[str, str], list[str]] = {}
+    for place, owner in (owners := list(_owners(views, "choices"))):
+        for key, choice in dict(owner["choices"]).items():
+            places.setdefault((in_words(key), sentence(_text(choice))), []).append(place)
+    if places:
+        topics = list(dict.fromkeys(topic for topic, _ in places))
+        rows = [
+            [topic if len(where) == len(owners) else f"{topic}: {'; '.join(where)}", outcome]
+            for (topic, outcome), where in sorted(places.items(), key=lambda item: topics.index(item[0][0]))
+        ]
+        yield Subheading("By the method, from the data")
+        yield Table(["Decision", "Outcome and reason"], rows, text_columns=2)
+    given, used = dict(_settings(version.requested)), dict(_settings(version.recipe))
+    yield Subheading("By the recipe")
+    defaults = [f"{key} = {value}" for key, value in used.items() if key not in given and value != "none"]
+    rows = [[key, used.get(key, value)] for key, value in given.items()]
+    yield Table(["Setting", "Value"], rows, text_columns=2, caption=f"By default: {'; '.join(defaults)}.")
 
 
 def _owners(views: Views, key: str) -> Iterator[tuple[str, Mapping[str, Any]]]:

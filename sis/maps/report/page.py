@@ -1,6 +1,7 @@
 """The report's sections, in order, and the page that holds them."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import tomli_w
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -8,11 +9,12 @@ from sqlalchemy import Connection, text
 
 from sis.crs import crs_name
 from sis.maps import catalogue
+from sis.maps.class_areas import class_areas
 from sis.maps.display.names import map_title, number, slice_title
 from sis.maps.display.pictures import UNCERTAINTY, draw_views
 from sis.maps.display.views import WHITENED, Views
 from sis.maps.report.accuracy import accuracy_blocks
-from sis.maps.report.blocks import Block, Code, Paragraph, Picture, Section, Subheading, counted, sentence
+from sis.maps.report.blocks import Block, Code, Paragraph, Picture, Section, Subheading, Table, counted, sentence
 from sis.maps.report.change import change_blocks
 from sis.maps.report.model import choice_blocks, variogram_blocks
 from sis.maps.report.origins import credit_table, left_out_blocks, lineage_diagram
@@ -22,11 +24,14 @@ from sis.maps.status import Status, map_statuses
 from sis.maps.versions import Version
 from sis.methods.layers import Slice
 
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+"""The page runs no script and fetches nothing."""
 _MOST_MAPS = 18
 _MOST_VERDICTS = 6
 _TEMPLATES = Environment(
     loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
 )
+_TEMPLATES.globals["policy"] = POLICY
 _TEMPLATES.filters["kind"] = lambda block: type(block).__name__
 
 
@@ -92,8 +97,25 @@ def _verdicts(views: Views, trial: Trial) -> Sequence[Paragraph]:
 
 def _maps(connection: Connection, views: Views) -> Iterator[Block]:
     yield from _map_pictures(connection, views)
+    if views.version.kind == "class" and views.first(Slice(), "class"):
+        yield _area_table(connection, views.version)
+        if change := views.first(Slice(), "change"):
+            view = replace(views.view(connection, change), heading="Changed since the legacy map")
+            yield Picture.of(draw_views(connection, views.version, [view], 4.2), "", view.title)
     if len(views.slices) > _MOST_MAPS:
         yield Paragraph(f"The version holds {counted(len(views.slices) - _MOST_MAPS, 'further map')}, not shown here.")
+
+
+def _area_table(connection: Connection, version: Version) -> Table:
+    areas = class_areas(connection, version)
+    columns = {"expected_ha": "Expected (ha)", "mapped_ha": "On this map (ha)", "old_map_ha": "On the legacy map (ha)"}
+    columns = {name: title for name, title in columns.items() if areas[name].notna().all()}
+    rows = [
+        [label, *(f"{hectares:,.0f}" if hectares > 100 else number(hectares, 2) for hectares in row)]
+        for label, row in zip(areas.label.fillna(areas["class"]), areas[list(columns)].to_numpy(), strict=True)
+    ]
+    caption = "The expected area sums the probabilities. A map of the likeliest class shows too little of rare ones."
+    return Table(["Class", *columns.values()], rows, caption=caption)
 
 
 def _map_pictures(connection: Connection, views: Views) -> Iterator[Picture]:
@@ -101,8 +123,10 @@ def _map_pictures(connection: Connection, views: Views) -> Iterator[Picture]:
     for part in views.slices[:_MOST_MAPS]:
         beside = views.first(part, *UNCERTAINTY) if len(views.slices) > 1 else None
         shown = [views.view(connection, layer) for layer in dict.fromkeys([views.main(part), beside]) if layer]
+        if shown[0].layer.statistic in ("mean", "value"):
+            shown[0] = replace(shown[0], heading=map_title(views.version, part))
         figure = draw_views(connection, views.version, shown, 6.4 if len(views.slices) == 1 else 4.2)
-        yield Picture.of(figure, f"{map_title(views.version, part)}.")
+        yield Picture.of(figure, "", f"Map of {map_title(views.version, part)}")
 
 
 def _uncertainty(connection: Connection, views: Views, note: str | None) -> Iterator[Block]:
@@ -116,7 +140,6 @@ def _uncertainty(connection: Connection, views: Views, note: str | None) -> Iter
         + ("a guess." if views.first(part, "entropy") else "the average of all the profiles."),
         "applicability": "Outside the area of applicability, the land is unlike that at the profiles, and the accuracy "
         "in this report does not hold.",
-        "change": "The change map shows where this map differs from the one that it updates.",
     }
     if len(views.slices) > 1:
         explained = {name: words for name, words in explained.items() if name not in UNCERTAINTY}

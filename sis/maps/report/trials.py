@@ -37,11 +37,11 @@ class Trial:
     scores: list[Score]
 
 
-def read_trials(connection: Connection, version: Version) -> list[Trial]:
+def read_trials(connection: Connection, version: Version, with_points: bool = True) -> list[Trial]:
     trials = []
     for number, rows in catalogue.accuracy(connection, version).groupby("validation"):
-        query = "SELECT * FROM sis.validation_point WHERE validation_id = :id ORDER BY id"
-        points = read_frame(connection, query, id=int(number))
+        query = "SELECT * FROM sis.validation_point WHERE validation_id = :id AND :wanted ORDER BY id"
+        points = read_frame(connection, query, id=int(number), wanted=with_points)
         by_slice = dict(_by_slice(points))
         judged = _by_slice(rows.dropna(subset="statistic"))
         scores = [_score(part, figures, by_slice.get(part, points.iloc[:0])) for part, figures in judged]

@@ -5,27 +5,28 @@ from scipy.stats import binom
 from sis.maps.class_scores import LEGACY
 from sis.maps.display.names import number
 from sis.maps.paired import SIGNIFICANCE
-from sis.maps.report.blocks import counted, sentence
+from sis.maps.report.blocks import counted
 from sis.maps.report.trials import Score, Trial
 
 _METHODS = {
     "k-fold": "The sites were split into groups at random, and each group was predicted by a model that never saw it.",
     "leave-one-out": "Each site was predicted by a model that never saw it.",
     "spatial": "The sites were split into groups by place, and each group was predicted by a model that never saw it.",
-    "holdout": "The map was compared with a survey that was not used to make it.",
-    "probability-sample": "The map was compared with a random sample of the area that was not used to make it.",
+    "holdout": "The map was compared with a separate survey.",
+    "probability-sample": "The map was compared with a separate, random sample of the area.",
     "none": "This map could not be validated.",
 }
 _LITTLE_EXPLAINED = 0.2
 
 
 def method_words(trial: Trial) -> str:
-    words = [_METHODS.get(trial.method, f"Validation: {trial.method}."), trial.note and sentence(trial.note)]
+    plain = _METHODS.get(trial.method, f"Validation: {trial.method}.")
+    words = [f"{plain[:-1]} ({trial.note.rstrip('.')})." if trial.note else plain]
     if trial.method == "probability-sample":
         words.append("So the figures are estimates for the whole map.")
     elif trial.method in _METHODS and trial.scores:
-        words.append("The sites are no random sample, so the figures hold for the map as far as they represent it.")
-    return " ".join(filter(None, words))
+        words.append("The figures hold for the whole map as far as the sites are typical of it.")
+    return " ".join(words)
 
 
 def verdict(score: Score, unit: str | None) -> str:
@@ -50,7 +51,7 @@ def _property_verdict(score: Score, unit: str) -> str:
         elif round(covered * score.n) > most:
             judgement = "so the intervals err on the safe side"
         else:
-            judgement = "which is 90% within chance"
+            judgement = "as they should, give or take chance"
         words.append(f"{covered:.0%} lie within the map's 90% intervals, {judgement}.")
     return " ".join(words)
 

@@ -1,0 +1,1 @@
+"""The viewer, and the read-only HTTP API that it rests on."""

@@ -1,0 +1,51 @@
+"""The application: the API under /api, and the viewer at the root."""
+
+import logging
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.exceptions import HTTPException
+from xstatic.pkg import leaflet
+
+from sis import __version__
+from sis.db.database import Database
+from sis.errors import DatabaseError, InputError, NotFoundError, SisError
+from sis.web import downloads, maps, profiles, soil_maps
+from sis.web.guard import Guard
+from sis.web.library import Library
+
+
+def create_app(database: Database, *, private: bool = True, basemap: str | None = None, credit: str = "") -> FastAPI:
+    if basemap and not (urlsplit(basemap).scheme in ("http", "https") and all(f"{{{k}}}" in basemap for k in "zxy")):
+        raise InputError("A base map is the address of XYZ tiles: it starts with https:// and holds {z}, {x} and {y}.")
+    # FastAPI's own documentation pages would load their scripts from the internet.
+    app = FastAPI(title="sis", version=__version__, openapi_url="/api/openapi.json", docs_url=None, redoc_url=None)
+    app.state.library = Library(database)
+    app.add_middleware(Guard, private=private, basemap=basemap)
+    for error in (SisError, HTTPException, RequestValidationError):
+        app.add_exception_handler(error, _explain)
+    for module in (maps, downloads, profiles, soil_maps):
+        app.include_router(module.router, prefix="/api")
+
+    @app.get("/settings.json", include_in_schema=False)
+    def viewer_settings() -> dict[str, str | None]:
+        return {"basemap": basemap, "credit": credit}
+
+    app.mount("/leaflet", StaticFiles(directory=leaflet.BASE_DIR))
+    app.mount("/", StaticFiles(directory=Path(__file__).parent / "static", html=True))
+    return app
+
+
+def _explain(request: Request, error: Exception) -> JSONResponse:
+    if isinstance(error, HTTPException):
+        return JSONResponse({"error": error.detail}, error.status_code, error.headers)
+    if isinstance(error, RequestValidationError):
+        return JSONResponse({"error": " ".join(f"{e['loc'][-1]}: {e['msg']}." for e in error.errors())}, 400)
+    if isinstance(error, DatabaseError):
+        logging.getLogger("sis").error("%s", error)
+        return JSONResponse({"error": "The database did not answer. The server's log says why."}, 503)
+    return JSONResponse({"error": str(error)}, 404 if isinstance(error, NotFoundError) else 400)
