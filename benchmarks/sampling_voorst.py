@@ -37,7 +37,8 @@ def repeated_samples(project: Project, size: int, repeats: int) -> None:
     covered = [np.mean(np.abs(error) <= stats.t.ppf(p, sample.degrees_of_freedom) * standard) for p in (0.95, 0.975)]
     print(
         f"{repeats:,} samples of {size}: true mean {field.mean():.2f}, bias {error.mean():+.3f} "
-        f"(SE {error.std() / np.sqrt(repeats):.3f}); estimated / true variance {np.mean(standard**2) / error.var():.3f}; "
+        f"(SE {error.std() / np.sqrt(repeats):.3f}); "
+        f"estimated / true variance {np.mean(standard**2) / error.var():.3f}; "
         f"90% and 95% intervals cover {covered[0]:.1%} and {covered[1]:.1%}"
     )
 
@@ -62,7 +63,9 @@ def infill(project: Project, folder: Path, data: Path, size: int = 20, repeats: 
     random, before = np.random.default_rng(1), mean_variance(np.empty((0, 2)))
     by_chance = np.array([before - mean_variance(random.choice(cells, size, replace=False)) for _ in range(repeats)])
     print(f"{variogram}; mean variance {before:.5f}")
-    print(f"{repeats} random infills of {size} lower it by {by_chance.mean() / before:.1%}, at best {by_chance.max() / before:.1%}")
+    print(
+        f"{repeats} random infills of {size}: by {by_chance.mean() / before:.1%}, at best {max(by_chance) / before:.1%}"
+    )
     for method, options in (("infill", {"map": "som"}), ("spatial-coverage", {"like": "z"})):
         seconds, points = timed(lambda m=method, o=options: project.design_sample(m, method=m, size=size, **o))
         gain = before - mean_variance(points[["x", "y"]].to_numpy())

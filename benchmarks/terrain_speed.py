@@ -1,18 +1,17 @@
 """The terrain set on a synthetic elevation model, against SAGA. Usage: terrain_speed [CELLS ACROSS].
 
 Both read a file and write each raster as float32 files; the recipe reads and writes the database instead.
-Insolation is timed apart, as SAGA sums it hour by hour and is in no race.
+SAGA's time is without that of starting the program. Insolation, which SAGA sums hour by hour, is timed apart.
 """
 
 import sys
 from pathlib import Path
 
 import numpy as np
-import rasterio
 from scipy import fft
 
 from benchmarks.measure import peak_megabytes, scratch_project, timed
-from benchmarks.saga import read, saga
+from benchmarks.saga import read, saga, write
 from sis.analysis.terrain import Terrain
 from sis.methods.terrain.parameters import UNITS
 
@@ -33,12 +32,6 @@ SAGA = [
 ]
 
 
-def write(path: Path, cells: np.ndarray) -> None:
-    layout = {"crs": "EPSG:32632", "transform": rasterio.Affine(CELL, 0, 400_000, 0, -CELL, 5_700_000)}
-    with rasterio.open(path, "w", "GTiff", *cells.shape[::-1], count=1, dtype="float32", **layout) as file:
-        file.write(cells.astype(np.float32), 1)
-
-
 def hills(size: int) -> np.ndarray:
     """Fractal relief, with the many sinks that make routing hard."""
     frequency = np.hypot(fft.fftfreq(size)[:, None], fft.rfftfreq(size))
@@ -52,32 +45,31 @@ def from_file_to_files(folder: Path) -> Terrain:
     streams = terrain.streams(STREAM_HA)
     arguments = {"relative_elevation": [RADIUS], "height_above_stream": [streams], "distance_to_stream": [streams]}
     for name in PARAMETERS:
-        write(folder / f"{name}.tif", getattr(terrain, name)(*arguments.get(name, [])))
+        write(folder / f"{name}.tif", getattr(terrain, name)(*arguments.get(name, [])), CELL)
     return terrain
 
 
 def main(size: int) -> None:
     with scratch_project() as (project, folder):
-        write(folder / "dem.tif", hills(200))
-        write(folder / "small.tif", hills(20))
+        write(folder / "dem.tif", hills(100), CELL)
         from_file_to_files(folder).insolation(51)
-        write(folder / "dem.tif", hills(size))
+        starting = timed(lambda: saga(folder, SAGA[-1]), repeats=2)[0]
+        write(folder / "dem.tif", hills(size), CELL)
         ours, terrain = timed(lambda: from_file_to_files(folder))
         print(f"{size:,} x {size:,} cells, {len(PARAMETERS)} parameters")
-        print(f"sis, files: {ours:.1f} s, {peak_megabytes():,.0f} MB", flush=True)
+        print(f"sis, files: {ours:.1f} s, {peak_megabytes():,.0f} MB")
+        print(f"sis, a year's insolation: {timed(lambda: terrain.insolation(51))[0]:.1f} s")
         project.load_covariate(folder / "dem.tif")
         model = {"elevation": "dem", "parameters": PARAMETERS, "radii": [RADIUS], "stream_catchment_ha": STREAM_HA}
         recipe = {"name": "terrain", "grid": {"like": "dem"}, "model": {"method": "terrain", **model}}
         stored = timed(lambda: project.build(recipe))[0]
-        print(f"sis, recipe to a stored version: {stored:.1f} s", flush=True)
+        print(f"sis, recipe to a stored version: {stored:.1f} s")
         project.stop()
         theirs = 0.0
         for tool in SAGA:
-            theirs += (seconds := timed(lambda tool=tool: saga(folder, tool))[0])
+            theirs += (seconds := timed(lambda tool=tool: saga(folder, tool))[0] - starting)
             print(f"  SAGA {' '.join(tool.split()[:2])}: {seconds:.1f} s", flush=True)
-        print(f"SAGA: {theirs:.1f} s, which is {theirs / ours:.1f} x the files and {theirs / stored:.1f} x the recipe", flush=True)
-        print(f"  of which starting the program: {len(SAGA) * timed(lambda: saga(folder, SAGA[-1].replace('dem', 'small')))[0]:.0f} s", flush=True)
-        print(f"sis, a year's insolation: {timed(lambda: terrain.insolation(51))[0]:.1f} s", flush=True)
+        print(f"SAGA: {theirs:.1f} s, which is {theirs / ours:.1f} x the files and {theirs / stored:.1f} x the recipe")
 
 
 if __name__ == "__main__":

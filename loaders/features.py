@@ -36,7 +36,8 @@ def read_features(path: Path, layer: str | None, crs: str | None, encoding: str 
         attributes = json.dumps(record)
         usable = None if shape is None else shapely.make_valid(shape, method="structure", keep_collapsed=False)
         if usable is None or usable.is_empty or isinstance(usable, shapely.GeometryCollection):
-            message = "it is not a point, a line or a polygon."
+            empty = shape is None or shape.is_empty
+            message = "it has no geometry." if empty else "it is not a point, a line or a polygon."
             findings.append(Finding(path.name, "set_aside", "unusable_feature", message, number, original=attributes))
             continue
         if not shape.is_valid:

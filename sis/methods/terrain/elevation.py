@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 import shapely
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from scipy.ndimage import binary_fill_holes
 
 from sis.analysis import terrain
 from sis.analysis.arrays import Floats
@@ -114,6 +115,8 @@ class _FromContours(_ElevationModel):
         interval = method.interval or self._usual_interval(lines[:, 2])
         slope = terrain.Terrain(heights, cell_sizes(grid, grid.whole)).slope()
         self.findings = {"interval": interval, "vertices": len(vertices), "terrace_share": _terrace_share(heights)}
+        if not method.interval:
+            self.findings["choices"] = {"interval": f"{interval:g} m, the commonest step between the contours"}
         self.check({"map": heights})
         sd = contour_error(interval, slope, method.position_error)
         yield grid.whole, {Layer(Slice(), "mean"): heights, Layer(Slice(), "sd"): sd}
@@ -191,6 +194,9 @@ class _Repaired(_ElevationModel):
             shares[code] = float(touched.sum() / np.isfinite(repaired).sum())
             repair[touched], heights = [entry.code for entry in _REPAIRS].index(code), repaired
         terraces = {"before": _terrace_share(source), "after": _terrace_share(heights)}
+        # A filled void is kept, though it lies outside the mask that `grid.like` gives.
+        mapped = mapped_cells(canvas)
+        heights = np.where(mapped | (np.isnan(source) & binary_fill_holes(mapped)), heights, np.nan)
         self.findings = {"repaired_share": shares, "terrace_share": terraces}
         self.check({"map": heights, "source": source})
         layers = {"value": heights, "change": heights - source, "repair": np.where(np.isnan(heights), np.nan, repair)}

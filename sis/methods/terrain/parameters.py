@@ -91,7 +91,7 @@ class TerrainMethod(DerivedMethod):
 class _Parameters(Derivation):
     method: TerrainMethod
     context: Context
-    choices: dict[str, Any] = field(default_factory=dict)
+    settled: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.method.error:
@@ -168,7 +168,7 @@ class _Parameters(Derivation):
         }
         for name in method.parameters:
             if name == "relative_elevation":
-                self.choices["radii"] = self._radii
+                self.settled["radii"] = self._radii
                 for radius in dict.fromkeys(self._radii):
                     yield f"{name}_{radius:g}m", terrain.relative_elevation(radius)
             else:
@@ -176,17 +176,22 @@ class _Parameters(Derivation):
 
     def _streams(self, terrain: Terrain) -> Booleans:
         """By default a stream begins at 25 ha or 50 cells, or sooner where no catchment is ten times that."""
-        if "stream_catchment_ha" not in self.choices:
+        if "stream_catchment_ha" not in self.settled:
             usual = max(25, 50 * float(np.prod(self.context.cell_size)) / 10_000)
             default = float(f"{min(usual, np.nanmax(terrain.catchment_area()) / 100_000):.2g}")
-            self.choices["stream_catchment_ha"] = self.method.stream_catchment_ha or default
-        return terrain.streams(self.choices["stream_catchment_ha"])
+            self.settled["stream_catchment_ha"] = self.method.stream_catchment_ha or default
+        return terrain.streams(self.settled["stream_catchment_ha"])
 
     def unit(self, layer: Layer, context: Context) -> str | None:
         return UNITS.get(layer.slice.variable or "", "m")
 
     def describe(self) -> dict[str, Any]:
-        return {"cell_size_m": self.context.cell_size, **self.choices}
+        choices = {}
+        if "radii" in self.settled and not self.method.radii:
+            choices["radii"] = f"{', '.join(f'{radius:g}' for radius in self._radii)} m, to suit the size of the cells"
+        if (hectares := self.settled.get("stream_catchment_ha")) and not self.method.stream_catchment_ha:
+            choices["streams"] = f"those that drain {hectares:g} ha or more, as none were given"
+        return {"cell_size_m": self.context.cell_size, **self.settled} | ({"choices": choices} if choices else {})
 
     def validation(self) -> Validation:
         return Validation.impossible(
