@@ -22,7 +22,8 @@ _IN_BOX = {
     False: "geom && ST_MakeEnvelope(:west, :south, :east, :north, 4326)",
     True: "crs = 'local' AND x BETWEEN :west AND :east AND y BETWEEN :south AND :north",
 }
-_PAGE = """SELECT id, ST_X(geom) AS longitude, ST_Y(geom) AS latitude, dataset, profile, observed_on, soil_class, x, y, crs
+_PAGE = """SELECT id, ST_X(geom) AS longitude, ST_Y(geom) AS latitude, dataset, profile, observed_on, soil_class,
+                  x, y, crs
            FROM soil.profile WHERE id > :after AND {} ORDER BY id LIMIT :limit + 1"""
 
 

@@ -17,7 +17,7 @@ from sis.maps.display.pictures import draw_views
 from sis.maps.display.views import Views, view_of
 from sis.maps.report.accuracy import figure_text
 from sis.maps.report.blocks import Block, Bullets, Paragraph, Picture, Table, sentence
-from sis.maps.versions import find_version
+from sis.maps.versions import Version, find_version
 from sis.methods.layers import Slice
 
 _COMPARED = ("rmse", "mec", "picp90", "purity", "brier")
