@@ -7,6 +7,7 @@ from .gaussian import simulate_gaussian
 from .gaussian_field import GaussianMarkovField
 from .indicator import IndicatorSimulation
 from .maximum_entropy import BayesianMaximumEntropy
+from .nested import NestedSimulation
 from .normal_scores import NormalScores
 from .pair_tables import PairTables
 from .soft import SoftValue
@@ -20,6 +21,7 @@ __all__ = [
     "MarkovChainRandomField",
     "MarkovChains",
     "MarkovianPrediction",
+    "NestedSimulation",
     "NormalScores",
     "PairTables",
     "SoftValue",

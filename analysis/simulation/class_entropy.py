@@ -71,7 +71,8 @@ class MarkovianPrediction(SequentialClasses):
         local = self._prior(prior, len(points))
         if points.shape[1] != self.xy_.shape[1]:
             raise ModelError(f"The fit had {self.xy_.shape[1]} coordinates, not {points.shape[1]}.")
-        self.prediction_cost(len(points)).require(0, len(points), "fewer neighbours, classes or cells")
+        cost = self.prediction_cost(len(points), len(self.shares_))
+        cost.require(0, len(points), "fewer neighbours, classes or cells")
         found, misfit = np.empty(local.shape), np.empty(len(points))
 
         def work(part: slice) -> None:
@@ -86,12 +87,12 @@ class MarkovianPrediction(SequentialClasses):
         run_parallel(work, batches(len(points), self._part_size()))
         return found, misfit
 
-    def prediction_cost(self, cells: int) -> Cost:
-        return Cost(cells * self._seconds()[0], 0)
+    def prediction_cost(self, cells: int, classes: int) -> Cost:
+        return Cost(cells * self._seconds(classes)[0], 0)
 
-    def _seconds(self) -> tuple[float, float]:
-        each = self.neighbours * len(self.shares_)
-        return 1e-5 + 1e-8 * each * len(self.shares_), 2e-8 + 1e-9 * each
+    def _seconds(self, classes: int) -> tuple[float, float]:
+        each = self.neighbours * classes
+        return 1e-5 + 1e-8 * each * classes, 2e-8 + 1e-9 * each
 
     def _part_size(self) -> int:
         return int(np.clip(2**20 // (self.neighbours * len(self.shares_)) ** 2, 16, 2048))
@@ -173,19 +174,16 @@ class ClassMaximumEntropy(MarkovianPrediction):
         super().__init__(neighbours, tables, pseudo_count=pseudo_count, variogram=variogram, class_count=class_count)
         self.tolerance = tolerance
 
-    def prediction_cost(self, cells: int) -> Cost:
-        return super().prediction_cost(cells) + Cost(0, 64 * self._entries(self.neighbours))
+    def prediction_cost(self, cells: int, classes: int) -> Cost:
+        return super().prediction_cost(cells, classes) + Cost(0, 64 * _entries(classes, self.neighbours))
 
-    def cost(self, cells: int, realisations: int) -> Cost:
-        return super().cost(cells, realisations) + self.prediction_cost(0)
+    def cost(self, cells: int, classes: int, realisations: int) -> Cost:
+        return super().cost(cells, classes, realisations) + self.prediction_cost(0, classes)
 
-    def _entries(self, sites: int) -> float:
-        return float(np.exp(min(sites * np.log(len(self.shares_)), 200)))
-
-    def _seconds(self) -> tuple[float, float]:
-        once, each = super()._seconds()
+    def _seconds(self, classes: int) -> tuple[float, float]:
+        once, each = super()._seconds(classes)
         pairs = self.neighbours * (self.neighbours + 1) / 2
-        return once + _USUAL_CYCLES * pairs * (1e-6 + 2e-10 * self._entries(self.neighbours + 1)), each
+        return once + _USUAL_CYCLES * pairs * (1e-6 + 2e-10 * _entries(classes, self.neighbours + 1)), each
 
     def _part_size(self) -> int:
         return min(super()._part_size(), 256)
@@ -202,6 +200,10 @@ class ClassMaximumEntropy(MarkovianPrediction):
             factors[lost], posterior[lost], _ = super()._weigh(targets[lost], points, near[lost], evidence[lost])
             misfit[lost] = 1
         return factors, posterior, misfit
+
+
+def _entries(classes: int, sites: int) -> float:
+    return float(np.exp(min(sites * np.log(classes), 200)))
 
 
 def _distances(targets: Floats, points: Floats, near: Neighbours) -> Floats:

@@ -23,6 +23,10 @@ class Cost:
     def __add__(self, other: "Cost") -> "Cost":
         return Cost(self.seconds + other.seconds, self.memory + other.memory, self.scratch + other.scratch)
 
+    def repeated(self, times: int) -> "Cost":
+        """One after the other, with all results kept."""
+        return Cost(self.seconds * times, self.memory, self.scratch * times)
+
     def require(self, realisations: int, cells: int, remedy: str = "fewer cells or realisations") -> None:
         cores, memory = thread_count(), os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
         hours, free = self.seconds / cores / 3600, shutil.disk_usage(tempfile.gettempdir()).free

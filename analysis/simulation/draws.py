@@ -10,7 +10,7 @@ Classes = NDArray[np.uint8]
 Keys = NDArray[np.uint64]
 MOST_CLASSES = 255
 
-PATH, FIELD, TREND, CLASSES, SOFT_DATA, CALIBRATION = range(6)
+PATH, FIELD, TREND, CLASSES, SOFT_DATA, CALIBRATION, UNSEEN_TYPES = range(7)
 
 
 def stream(seed: int, purpose: int, realisation: int = 0) -> np.random.Generator:

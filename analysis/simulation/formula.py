@@ -69,7 +69,7 @@ class Formula:
     """Arithmetic, comparisons, and, or, not, `a if c else b` and a few functions, on arrays.
 
     `numbers` are the names of numeric inputs. `classes` gives the codes of each class input, which is an array of
-    codes, and can only be tested: `soil == "V"`, `soil in ("V", "W")`. True is 1 and false is 0.
+    places in them, and can only be tested: `soil == "V"`, `soil in ("V", "W")`. True is 1 and false is 0.
     """
 
     def __init__(self, text: str, numbers: Collection[str], classes: Mapping[str, Sequence[str]] | None = None) -> None:
@@ -79,6 +79,8 @@ class Formula:
         if len(text) > _LONGEST:
             raise ModelError(f"the formula has over {_LONGEST:,} characters.")
         try:
+            # In brackets, a formula may run over several lines. It must not close them itself.
+            ast.parse(f"[{text}\n]", mode="eval")
             self._run = self._step(ast.parse(f"({text}\n)", mode="eval").body)
         except SyntaxError as cause:
             hint = " Write == to compare." if "'=='" in cause.msg else ""
@@ -88,7 +90,7 @@ class Formula:
                 raise
             raise ModelError("the formula is nested too deeply, or holds an impossible number or character.") from None
 
-    def __call__(self, **inputs: Any) -> Any:
+    def __call__(self, /, **inputs: Any) -> Any:
         with np.errstate(all="ignore"):
             return self._run(inputs)
 
@@ -147,7 +149,16 @@ class Formula:
                 raise ModelError(f'{name} has no class "{code}". {suggest(code, self._classes[name])}')
         self.names.add(name)
         negated = isinstance(op, ast.NotEq | ast.NotIn)
-        return lambda inputs: np.isin(inputs[name], codes, invert=negated).astype(np.float64)
+        holds = np.isin(list(self._classes[name]), codes, invert=negated).astype(np.float64)
+        return lambda inputs: holds[inputs[name]]
+
+
+def classify(conditions: Sequence[Formula], outcomes: Sequence[int], inputs: Mapping[str, Any]) -> Any:
+    """The outcome of the first condition that holds, or else the last outcome."""
+    found: Any = np.float64(outcomes[-1])
+    for condition, outcome in reversed(list(zip(conditions, outcomes, strict=False))):
+        found = _where(condition(**inputs), outcome, found)
+    return found
 
 
 def _compared(ops: Sequence[ast.cmpop], values: Sequence[Any]) -> Any:

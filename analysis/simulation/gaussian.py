@@ -65,12 +65,12 @@ def _without_data(kriging: Kriging | CoKriging, axes: int) -> Kriging | CoKrigin
 
 
 def gaussian_cost(cells: int, realisations: int, variables: int = 1, neighbours: int | None = None) -> Cost:
-    nodes, width = cells * variables, (neighbours or _usual_neighbours(variables)) * variables
+    nodes, width = cells * variables, (neighbours or usual_neighbours(variables)) * variables
     seconds = nodes * (8e-6 + 1e-10 * width**3 + realisations * (2e-8 + 1e-9 * width))
     return Cost(seconds, 330.0 * nodes + 200 * width**2, nodes * (8.0 * width + 4 * realisations))
 
 
-def _usual_neighbours(variables: int) -> int:
+def usual_neighbours(variables: int) -> int:
     return 32 if variables == 1 else max(48 // variables, 8)
 
 
@@ -121,6 +121,13 @@ class SequentialGaussian:
         drawn = self.system.unscaled(self._trends(realisations, seed))
         return [drawn[:, self.system._columns(variable)] for variable in range(self.variables)]
 
+    def prior(self, variable: int, design: Floats) -> tuple[Floats, Floats]:
+        """The mean and the variance of unconditional realisations."""
+        system, own = self.system, self.system._columns(variable)
+        doubts = ordered_product(design, system.unscaled(system.trend.root.T)[:, own].T)
+        mean = ordered_product(design, system.unscaled(system.trend.coefficients)[own])
+        return mean, system.scales[variable] + (doubts**2).sum(axis=1)
+
     def residuals(self, targets: Floats, realisations: int, seed: int, dtype: DTypeLike = np.float32) -> Sheet:
         """A column per target, and for each variable in turn a row per realisation."""
         nodes, known, steps = self._plan(targets, seed)
@@ -169,7 +176,7 @@ class SequentialGaussian:
         nuggets = model.sills[model.kinds[:, 0] == NUGGET].sum(axis=0) / np.sqrt(np.outer(scales, scales))
         blur = scales * NUGGET_FLOOR * (np.linalg.eigvalsh(nuggets)[0] < NUGGET_FLOOR / 2)
         data = Data(model, path.points, path.variables, np.r_[errors[used], blur[path.variables[path.known :]]])
-        each = self.neighbours or (len(path) if len(path) <= _MOST_EXACT_NODES else _usual_neighbours(self.variables))
+        each = self.neighbours or (len(path) if len(path) <= _MOST_EXACT_NODES else usual_neighbours(self.variables))
         width, count = min(each * self.variables, len(path)), len(path) - path.known
         reserved = 0 if width == len(path) else each // 4
         steps = Sheet(count, width, np.int32), Sheet(count, width, np.float32), Sheet(count, 1, np.float32)

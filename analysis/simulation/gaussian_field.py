@@ -68,7 +68,7 @@ class GaussianMarkovField:
         self.sweeps = sweeps
 
     def fit(self, shape: tuple[int, int], cells: ArrayLike, z: ArrayLike, covariates: ArrayLike | None = None) -> Self:
-        """`cells` holds the row and column of each value; they may lie off the grid. Values in one cell are averaged."""
+        """`cells` holds the row and column of each value; it may lie off the grid. Values in one cell are averaged."""
         self.shape_, self._data = shape, merge_observations(cells, z, covariates, None)
         places, design = self._data.points, self._data.design
         if places.shape[1] != 2 or (places != places.round()).any():
@@ -97,8 +97,7 @@ class GaussianMarkovField:
 
     def cost(self, realisations: int) -> Cost:
         cells = (self.shape_[0] + 2 * self._margin) * (self.shape_[1] + 2 * self._margin)
-        sweeps = self.sweeps or 10 + 6 * self.reach_
-        return Cost(1.2e-8 * cells * sweeps * (realisations + 1), 100.0 * cells, 4.0 * cells * realisations)
+        return field_cost(cells, realisations, self.sweeps or 10 + 6 * self.reach_)
 
     def coefficients(self, realisations: int, seed: int) -> Floats:
         """A row per realisation: the intercept, then a slope per covariate."""
@@ -184,6 +183,10 @@ class GaussianMarkovField:
         )
         scaled = white / np.sqrt(self.conditional_variance_)
         self.trend_ = Trend.known(np.array([self.mean])) if known_mean else Trend.estimated(scaled)
+
+
+def field_cost(cells: int, realisations: int, sweeps: float) -> Cost:
+    return Cost(1.2e-8 * cells * sweeps * (realisations + 1), 100.0 * cells, 4.0 * cells * realisations)
 
 
 def lattice_covariance(dependence: float, neighbours: int, reach: float) -> Floats:

@@ -69,8 +69,9 @@ class IndicatorSimulation(SequentialClasses):
     def _metric(self) -> Floats | None:
         return search_metric(self._models[0][0])
 
-    def _seconds(self) -> tuple[float, float]:
-        return 1e-5 + len(self._models) * 2e-10 * self.neighbours**3, 2e-9 * (self.neighbours + 4 * len(self.shares_))
+    def _seconds(self, classes: int) -> tuple[float, float]:
+        systems = 1 if self.cokriging or self.variogram else classes
+        return 1e-5 + systems * 2e-10 * self.neighbours**3, 2e-9 * (self.neighbours + 4 * classes)
 
     def _prepare(self, path: Path, prior: Floats, part: slice) -> Advance:
         width = min(self.neighbours, len(path))

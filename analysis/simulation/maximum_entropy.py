@@ -1,6 +1,6 @@
 """Bayesian maximum entropy for a continuous property."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -107,6 +107,11 @@ class BayesianMaximumEntropy:
         self.converged_ = self.scale_reduction_ < CONVERGED
         return self
 
+    @property
+    def coefficients_(self) -> Floats:
+        """The posterior mean of the intercept, then of a slope per covariate."""
+        return self.kriging_._system.unscaled(self._trends.mean(axis=0))
+
     def predict(
         self,
         targets: ArrayLike,
@@ -115,9 +120,15 @@ class BayesianMaximumEntropy:
         *,
         levels: Sequence[float] = (0.05, 0.5, 0.95),
         transform: Transform | None = None,
+        limits: tuple[float, float] = (-np.inf, np.inf),
     ) -> Posterior:
-        """`soft` holds a soft value at each target itself, as a map gives it. `transform` is undone in the answer."""
-        points, back = as_points(targets, "targets"), transform or Identity()
+        """`soft` holds a soft value at each target itself, as a map gives it. `transform` is undone in the answer,
+        and values beyond the `limits` count as those limits."""
+
+        def back(y: Floats) -> Floats:
+            return np.clip((transform or Identity()).inverse(y), *limits)
+
+        points = as_points(targets, "targets")
         design, kriged = design_matrix(covariates, len(points)), self.kriging_.predict(points, covariates)
         if soft is not None and len(soft) != len(points):
             raise ModelError(f"soft must have an entry for each of the {len(points)} targets.")
@@ -206,7 +217,11 @@ class BayesianMaximumEntropy:
 
 
 def _summarise(
-    means: Floats, sds: Floats, soft: Sequence[SoftValue | None], levels: Sequence[float], back: Transform
+    means: Floats,
+    sds: Floats,
+    soft: Sequence[SoftValue | None],
+    levels: Sequence[float],
+    back: Callable[[Floats], Floats],
 ) -> Floats:
     """The mean, variance and quantiles of each mixture of normals times its soft value, by the midpoint rule."""
     low, high = (means - _REACH * sds).min(axis=1), (means + _REACH * sds).max(axis=1)
@@ -227,12 +242,12 @@ def _summarise(
     for value, rows in sharing.items():
         shares[rows] *= np.maximum(value.at(nodes[rows]), 1e-100)
     shares /= shares.sum(axis=1, keepdims=True)
-    values, reached, each = back.inverse(nodes), np.cumsum(shares, axis=1), np.arange(len(low))
+    values, reached, each = back(nodes), np.cumsum(shares, axis=1), np.arange(len(low))
     mean = (shares * values).sum(axis=1)
     columns = [mean, (shares * (values - mean[:, None]) ** 2).sum(axis=1)]
     for level in levels:
         at = each, (reached < level).sum(axis=1).clip(0, _NODES - 1)
-        columns.append(back.inverse(nodes[at] + step[:, 0] * (0.5 - (reached[at] - level) / shares[at])))
+        columns.append(back(nodes[at] + step[:, 0] * (0.5 - (reached[at] - level) / shares[at])))
     return np.column_stack(columns)
 
 

@@ -35,17 +35,18 @@ class SequentialClasses(ABC):
     ) -> Classes:
         """Class numbers of shape (realisations, targets). `prior` holds each target's probabilities, as from a map."""
         points = as_points(targets, "targets")
+        self._prior(prior, len(points))
         require_request(realisations, seed)
-        cost = self.cost(len(points), realisations) + Cost(0, realisations * len(points))
+        cost = self.cost(len(points), len(self.shares_), realisations) + Cost(0, realisations * len(points))
         cost.require(realisations, len(points))
         if not len(points):
             return np.zeros((realisations, 0), np.uint8)
         return self.draw(points, realisations, seed, prior).read()
 
-    def cost(self, cells: int, realisations: int) -> Cost:
-        once, each = self._seconds()
+    def cost(self, cells: int, classes: int, realisations: int) -> Cost:
+        once, each = self._seconds(classes)
         passes = 1 + cells * realisations // _MOST_BYTES_AT_WORK
-        memory = cells * (250.0 + 8 * len(self.shares_)) + min(cells * realisations, _MOST_BYTES_AT_WORK)
+        memory = cells * (250.0 + 8 * classes) + min(cells * realisations, _MOST_BYTES_AT_WORK)
         return Cost(cells * (passes * once + realisations * each), memory, cells * realisations)
 
     def draw(self, targets: Floats, realisations: int, seed: int, prior: ArrayLike | None = None) -> Sheet:
@@ -104,7 +105,7 @@ class SequentialClasses(ABC):
         return 4096
 
     @abstractmethod
-    def _seconds(self) -> tuple[float, float]:
+    def _seconds(self, classes: int) -> tuple[float, float]:
         """For one cell: once, and per realisation."""
 
     @abstractmethod

@@ -8,7 +8,10 @@ from scipy.special import log_ndtr, ndtri_exp, softmax
 
 from sis.errors import ModelError
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
+
+_STEPS = 64
+_POOLED_POINTS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,24 @@ class SoftValue:
         low, high, level = np.where(mirrored, (-high, -low, 1 - level), (low, high, level))
         score = ndtri_exp(np.logaddexp(log_ndtr(low) + np.log1p(-level), log_ndtr(high) + np.log(level)))
         return np.asarray(np.clip(mean + sd * np.where(mirrored, -score, score), *self.limits))
+
+
+def likelihoods_of_units(units: Integers, values: Floats) -> dict[int, SoftValue]:
+    """For each map unit among the points, its chance given the value: share x density in it / density in all.
+
+    The density within a unit would not do, as it holds the overall distribution, which the prior holds already.
+    Those densities are normal, with a mean and a variance that lean on three imagined points from all units. Beyond
+    the data, the chances stay as they are at the ends.
+    """
+    labels, own, counts = np.unique(units, return_inverse=True, return_counts=True)
+    within = (values - (np.bincount(own, values) / counts)[own]) ** 2
+    means = (np.bincount(own, values) + _POOLED_POINTS * values.mean()) / (counts + _POOLED_POINTS)
+    variances = (np.bincount(own, within) + _POOLED_POINTS * values.var()) / (counts - 1 + _POOLED_POINTS)
+    edges = np.linspace(values.min(), values.max(), _STEPS + 1)
+    middles = (edges[1:, None] + edges[:-1, None]) / 2
+    chances = softmax(np.log(counts) - np.log(variances) / 2 - (middles - means) ** 2 / variances / 2, axis=1)
+    edges[[0, -1]] = -np.inf, np.inf
+    return {unit: SoftValue(edges, heights) for unit, heights in zip(labels.tolist(), chances.T, strict=True)}
 
 
 def _log_mass(low: Floats, high: Floats) -> Floats:

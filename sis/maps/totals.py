@@ -1,7 +1,7 @@
 """Means and totals of a stored map over polygons, with intervals that respect spatial correlation."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -18,12 +18,14 @@ from sis.analysis.encoding import CovariateEncoder
 from sis.crs import LOCAL, transform
 from sis.db.frames import read_frame
 from sis.errors import InputError, ModelError, NotFoundError, suggest
-from sis.grid import Grid, Window
+from sis.grid import Grid
 from sis.loaders.features import read_features
 from sis.maps.inputs import Inputs
+from sis.maps.realised_totals import FEWEST_REALISATIONS, realised_totals, stored_realisations
 from sis.maps.sources import Sources
 from sis.maps.stored import stored_inputs, stored_recipe
 from sis.maps.versions import StoredLayer, Version
+from sis.maps.zones import FIGURES, SQUARE_METRES_PER_HA, TONNES, cell_areas, cells_in, slice_columns, windows_over
 from sis.methods.data import Locations
 from sis.methods.layers import Layer, Slice
 from sis.methods.stock_from_maps import StockFromMapsMethod
@@ -31,10 +33,7 @@ from sis.progress import Progress
 from sis.survey.features import find_features
 from sis.survey.soil_maps import find_soil_map
 
-_WINDOW_SIZE = 1024
 _MOST_CELLS_KEPT = 500_000
-_FEWEST_REALISATIONS = 30
-_SQUARE_METRES_PER_HA = 1e4
 
 
 def read_zones(connection: Connection, polygons: str | Path | None, by: str | None, grid: Grid) -> dict[str, Any]:
@@ -66,33 +65,37 @@ def read_zones(connection: Connection, polygons: str | Path | None, by: str | No
 
 
 def zone_totals(connection: Connection, version: Version, zones: Mapping[str, Any], progress: Progress) -> pd.DataFrame:
-    """A cell counts in a zone that holds its centre. Totals are in tonnes, and only a stock has one."""
+    """A cell counts in a zone that holds its centre. A map that keeps enough realisations is summed in each."""
+    kept = min(map(len, stored_realisations(connection, version).values()), default=0)
+    if 0 < kept < FEWEST_REALISATIONS and version.kind != "property":
+        raise InputError(f"An interval needs {FEWEST_REALISATIONS} realisations, and {version} keeps {kept}.")
+    summed = realised_totals if kept >= FEWEST_REALISATIONS else _modelled_totals
+    rows = summed(connection, version, zones, progress)
+    if not any(row["mapped_ha"] for row in rows):
+        raise InputError(f"No polygon holds the centre of a cell of {version}. Check their CRS.")
+    return pd.DataFrame(rows)
+
+
+def _modelled_totals(
+    connection: Connection, version: Version, zones: Mapping[str, Any], progress: Progress
+) -> list[dict[str, Any]]:
+    """Totals are in tonnes, and only a stock has one."""
     fitted = _fitted_version(connection, version)
     inputs = stored_inputs(connection, fitted)
     layers, rows = {one.layer: one for one in version.layers(connection)}, []
     for part in [layer.slice for layer in layers if layer.statistic == "mean"]:
         mean, sd = layers[Layer(part, "mean")], layers[Layer(part, "sd")]
-        realisations = [one for layer, one in layers.items() if layer.slice == part and layer.realisation]
-        realisations = realisations if len(realisations) >= _FEWEST_REALISATIONS else []
-        errors = None if realisations else _Errors(connection, version, fitted, inputs, part)
+        errors = _Errors(connection, version, fitted, inputs, part)
         for name, shape in progress.track(list(zones.items()), f"Summing {part.label}", len(zones)):
-            area, sums, xy, spread = _read_zone(connection, version.grid, shape, [mean, *realisations], sd)
-            row = {"zone": name, **_columns(part), "mapped_ha": area / _SQUARE_METRES_PER_HA, "unit": mean.unit}
+            area, total, xy, spread = _read_zone(connection, version.grid, shape, mean, sd)
+            row = {"zone": name, **slice_columns(part), "mapped_ha": area / SQUARE_METRES_PER_HA, "unit": mean.unit}
             if area:
-                average, *simulated = sums / area
-                if errors:
-                    uncertainty = errors.of_mean(connection, average, xy, spread / area)
-                else:
-                    uncertainty = np.std(simulated, ddof=1), *np.quantile(simulated, [0.05, 0.95], method="weibull")
-                figures = (average, *uncertainty)
-                row |= dict(zip(("mean", "sd", "q05", "q95"), figures, strict=True))
+                figures = (total / area, *errors.of_mean(connection, total / area, xy, spread / area))
+                row |= dict(zip(FIGURES, figures, strict=True))
                 if mean.unit == STOCK_UNIT:
-                    names = ("total_t", "total_sd_t", "total_q05_t", "total_q95_t")
-                    row |= {key: value * area / 1000 for key, value in zip(names, figures, strict=True)}
+                    row |= {key: value * area / 1000 for key, value in zip(TONNES, figures, strict=True)}
             rows.append(row)
-    if not any(row["mapped_ha"] for row in rows):
-        raise InputError(f"No polygon holds the centre of a cell of {version}. Check their CRS.")
-    return pd.DataFrame(rows)
+    return rows
 
 
 def _fitted_version(connection: Connection, version: Version) -> Version:
@@ -100,7 +103,7 @@ def _fitted_version(connection: Connection, version: Version) -> Version:
     if isinstance(method := (recipe := stored_recipe(version)).method, StockFromMapsMethod):
         version = Sources(connection, recipe.versions).version(method.content, "model.content")
     if version.kind != "property":
-        raise InputError(f"{version} is no map of a property or stock, so it has no totals.")
+        raise InputError(f"{version} is no map of a property or stock and keeps no realisations, so it has no totals.")
     return version
 
 
@@ -174,58 +177,20 @@ class _Terms:
         return {name: np.nan_to_num(locations.covariates[name], nan=fill) for name, fill in self.fills.items()}
 
 
-def _columns(part: Slice) -> dict[str, Any]:
-    return {name: value for name, value in asdict(part).items() if value is not None}
-
-
 def _read_zone(
-    connection: Connection, grid: Grid, shape: Any, summed: Sequence[StoredLayer], sd: StoredLayer
-) -> tuple[float, Floats, Floats, Floats]:
-    """The mapped area and the sums, from all cells; and the place and area x sd of those kept for the variance."""
-    shapely.prepare(shape)
+    connection: Connection, grid: Grid, shape: Any, mean: StoredLayer, sd: StoredLayer
+) -> tuple[float, float, Floats, Floats]:
+    """The mapped area and the sum, from all cells; and the place and area x sd of those kept for the variance."""
     expected = min(shape.area / (grid.cell_width * grid.cell_height), grid.rows * grid.columns)
     stride = int(np.sqrt(expected / _MOST_CELLS_KEPT)) + 1
-    area, sums, places, spreads = 0.0, np.zeros(len(summed)), [np.empty((0, 2))], [np.empty(0)]
-    for window in _windows(grid, shape):
-        means = summed[0].raster.read(connection, window).ravel()
-        rows, columns = window.cells()
-        inside = np.flatnonzero(np.isfinite(means))
-        inside = inside[shapely.contains_xy(shape, grid.centres(rows[inside], columns[inside]) + _nudge(grid))]
-        if len(inside):
-            xy, areas = _cell_areas(grid, rows[inside], columns[inside])
-            area, sums[0] = area + float(areas.sum()), sums[0] + areas @ means[inside]
-            sums[1:] += [areas @ one.raster.read(connection, window).ravel()[inside] for one in summed[1:]]
+    area, total, places, spreads = 0.0, 0.0, [np.empty((0, 2))], [np.empty(0)]
+    for window in windows_over(grid, shape):
+        means, inside = mean.raster.read(connection, window).ravel(), cells_in(grid, window, shape)
+        if len(inside := inside[np.isfinite(means[inside])]):
+            xy, areas = cell_areas(grid, *(axis[inside] for axis in window.cells()))
+            area, total = area + float(areas.sum()), total + float(areas @ means[inside])
             spread = areas * sd.raster.read(connection, window).ravel()[inside]
             kept = np.arange(0, len(inside), stride**2)
             places.append(xy[kept])
             spreads.append(np.add.reduceat(spread, kept))
-    return area, sums, np.vstack(places), np.concatenate(spreads)
-
-
-def _nudge(grid: Grid) -> Floats:
-    """A centre on the line between two polygons then counts in just one."""
-    return np.array([1e-6 * grid.cell_width, -0.7e-6 * grid.cell_height])
-
-
-def _windows(grid: Grid, shape: Any) -> Iterator[Window]:
-    if shape.is_empty:
-        return
-    west, south, east, north = shape.bounds
-    rows, columns = grid.cell_of(np.array([[west, north], [east, south]]))
-    (top, bottom), (left, right) = (
-        np.clip(rows + np.arange(2), 0, grid.rows),
-        np.clip(columns + np.arange(2), 0, grid.columns),
-    )
-    for row in range(top, bottom, _WINDOW_SIZE):
-        for column in range(left, right, _WINDOW_SIZE):
-            yield Window(row, column, int(min(_WINDOW_SIZE, bottom - row)), int(min(_WINDOW_SIZE, right - column)))
-
-
-def _cell_areas(grid: Grid, rows: np.ndarray, columns: np.ndarray) -> tuple[Floats, Floats]:
-    """The centres and the square metres in the analysis CRS, where cells of a grid in degrees differ in size."""
-    centre, east, south = (
-        transform(grid.centres(rows + down, columns + across), grid.crs, grid.analysis_crs)
-        for down, across in ((0, 0), (0, 1), (1, 0))
-    )
-    across, down = (east - centre).T, (south - centre).T
-    return centre, np.abs(across[0] * down[1] - across[1] * down[0])
+    return area, total, np.vstack(places), np.concatenate(spreads)

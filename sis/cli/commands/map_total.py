@@ -12,7 +12,7 @@ def total(
     by: Annotated[str | None, typer.Option(help="Join the polygons that share a value in this column.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Give a map's mean, and a stock's total in tonnes, with a 90% interval."""
+    """Give a map's mean, a stock's total, or a simulated class's area, with a 90% interval."""
     from sis.cli.output import print_frame
 
     print_frame(open_project().totals(name, polygons, by=by), as_json)

@@ -1,0 +1,1 @@
+"""Recipe methods that draw realisations, and those that work on them."""

@@ -1,0 +1,117 @@
+"""What the simulations of properties share."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from sis.analysis.arrays import Floats, design_matrix
+from sis.analysis.lanes import ordered_product
+from sis.analysis.simulation import NormalScores
+from sis.analysis.simulation.sheet import Sheet
+from sis.methods.base import Block, Model, Slices
+from sis.methods.data import Canvas, Cells, Context, Locations, Sample
+from sis.methods.layers import Slice
+from sis.methods.surfaces import Fitted, Scale, TrendSettings
+
+from .cells import Reader, as_block, mapped_windows, read_cells
+from .ensembles import Realised, Summarised, own_seed
+
+_APART = (
+    "the depths and properties of this map were drawn independently of each other, so the uncertainty of their sums "
+    "and differences is wrong"
+)
+
+
+class RandomField(Model):
+    """One slice, or several that are drawn together. `predict` gives the distribution that is drawn from."""
+
+    @property
+    @abstractmethod
+    def slices(self) -> Sequence[Slice]: ...
+
+    @abstractmethod
+    def draw(self, cells: Cells) -> Reader:
+        """The reader gives (slices, realisations, cells), on the properties' own scales."""
+
+
+@dataclass(frozen=True)
+class PropertySimulation(Realised, Slices):
+    models: Mapping[Slice, RandomField]
+    settings: Summarised
+    draws: bool = True
+    _doubtful: Counter[str] = field(default_factory=Counter)
+
+    def render(self, canvas: Canvas) -> Iterator[Block] | None:
+        return self._blocks(canvas) if self.draws else None
+
+    def warnings(self) -> list[str]:
+        own = [
+            f"{part.label}: {text}".removeprefix(": ") for part, one in self.models.items() for text in one.warnings()
+        ]
+        own += [_APART] * (self.draws and len(self.models) > 1)
+        return [*own, *(f"{cells:,} cells: {doubt}" for doubt, cells in self._doubtful.items() if cells)]
+
+    def _blocks(self, canvas: Canvas) -> Iterator[Block]:
+        cells = read_cells(canvas)
+        readers = [(model.slices, model.draw(cells)) for model in self.models.values()]
+        del cells
+        for window, mapped, locations, stretch in mapped_windows(canvas):
+            self._doubtful.update({doubt: int(rows.sum()) for doubt, rows in self.doubts(locations).items()})
+            for parts, reader in readers:
+                for part, values in zip(parts, reader(locations, stretch), strict=True):
+                    yield as_block(window, mapped, self.settings.layers(part, values))
+
+
+def property_simulation(fitted: Model, settings: Summarised, draws: bool = True) -> PropertySimulation:
+    assert isinstance(fitted, Slices)
+    models = {part: model for part, model in fitted.models.items() if isinstance(model, RandomField)}
+    return PropertySimulation(models, settings, draws)
+
+
+def trend_and_residuals(scales: Sequence[Scale], coefficients: Sequence[Floats], residuals: Sheet) -> Reader:
+    """`residuals` has, for each scale in turn, a row per realisation."""
+
+    def read(locations: Locations, stretch: slice) -> Floats:
+        values = residuals.read(columns=stretch).astype(np.float64).reshape(len(scales), -1, len(locations))
+        for scale, slopes, own in zip(scales, coefficients, values, strict=True):
+            own += ordered_product(slopes, design_matrix(scale.terms(locations), len(locations)).T)
+            own[:] = np.clip(scale.transform.inverse(own), *scale.limits)
+        return values
+
+    return read
+
+
+def slice_seed(context: Context, samples: Sequence[Sample]) -> int:
+    subject = " ".join(f"{context.quantities[one.slice.variable].name} {one.slice.label}" for one in samples)
+    return own_seed(context.seed, subject, *(one.observed.value for one in samples))
+
+
+class _RankedScale(Scale):
+    def observations(self, sample: Sample) -> tuple[Floats, Floats, Floats | None, Floats]:
+        xy, _, terms, errors = super().observations(sample)
+        assert isinstance(self.transform, NormalScores)
+        return xy, self.transform.despiked(xy, sample.observed.value), terms, errors
+
+
+class OptionalTrend(TrendSettings):
+    covariates: list[str] = Field(default_factory=list)
+
+
+class ScoreSettings(OptionalTrend):
+    transform: Literal["auto", "none", "log", "logit", "box-cox", "normal-score"] = "auto"  # type: ignore[assignment]
+
+    def scale(
+        self, sample: Sample, names: list[str], context: Context, fitted: Fitted, *, given: bool = False
+    ) -> Scale:
+        if self.transform != "normal-score":
+            return super().scale(sample, names, context, fitted, given=given)
+        transform = NormalScores.fitting(sample.observed.value)
+        scores = replace(sample.observed, value=transform.forward(sample.observed.value))
+        plain = self.model_copy(update={"transform": "none"})
+        scale = replace(plain.scale(replace(sample, observed=scores), names, context, None), transform=transform)
+        return _RankedScale(*(getattr(scale, own.name) for own in fields(scale)))
