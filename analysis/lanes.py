@@ -6,7 +6,9 @@ Positions count elements of a contiguous float64 array of any shape, and are not
 
 import hashlib
 import operator
+import warnings
 from collections.abc import Callable
+from functools import cache, partial
 from math import factorial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,7 +17,7 @@ import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, models, overload, register_jitable, register_model
 
 from .arrays import Floats, plain
 
@@ -35,14 +37,29 @@ def compiled(function: F) -> F:
 
 
 def kernel(function: F) -> F:
-    """As `compiled`, for one that makes no arrays: counting references to them would cost more than its work."""
+    """As `compiled`, for one that makes no arrays. It counts no references, so it compiles and runs faster."""
     return _cached(function, _nrt=False)
 
 
 def _cached(function: F, **options: bool) -> F:
     # Numba watches only a function's own file, so the cache's name also carries a digest of the shared kernels.
     function.__qualname__ += f"_{_DIGEST[:8]}"
-    return cast(F, njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy", **options)(function))
+    compile_with = partial(njit, nogil=True, no_cfunc_wrapper=True, error_model="numpy", **options)
+    try:
+        return cast(F, compile_with(cache=True)(function))
+    except RuntimeError:
+        # Numba has tried NUMBA_CACHE_DIR, the package's own folder and the user's cache folder.
+        _warn_of_no_cache()
+        return cast(F, compile_with()(function))
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    warnings.warn(
+        "No folder for compiled code can be written, so every run compiles it again. "
+        "Set NUMBA_CACHE_DIR to a folder that you can write.",
+        stacklevel=1,
+    )
 
 
 def internal(function: F) -> F:
@@ -218,9 +235,9 @@ def log(x: Any) -> Any:
     return add_product(series * ratio, biased - (_TWO_52 + 1023), np.log(2.0))
 
 
-@compiled
+@register_jitable
 def aligned_zeros(size: int) -> Any:
-    """Starts on a cache line, so that no vector straddles two."""
+    """Starts on a cache line, so that no vector straddles two. For Python and compiled code alike."""
     room = np.zeros(size + 8)
     start = (8 - np.int64(room.ctypes.data) // 8 % 8) % 8
     return room[start : start + size]
@@ -230,12 +247,14 @@ def ordered_product(left: Floats, right: Floats) -> Floats:
     """left @ right over the last axis of `left`. Unlike BLAS, it rounds a row the same way in any batch."""
     rows = plain(left).reshape(int(np.prod(left.shape[:-1])), left.shape[-1])
     columns = plain(right if right.ndim == 2 else right[:, None])
-    return _product(rows, columns).reshape(left.shape[:-1] + right.shape[1:])
+    out = np.empty((len(rows), columns.shape[1]))
+    _product(rows, columns, out)
+    return out.reshape(left.shape[:-1] + right.shape[1:])
 
 
-@compiled
-def _product(left: Floats, right: Floats) -> Floats:
-    out, width = np.empty((len(left), right.shape[1])), right.shape[1]
+@kernel
+def _product(left: Floats, right: Floats, out: Floats) -> None:
+    width = right.shape[1]
     whole = width - width % WIDTH
     for i in range(len(left)):
         for j in range(0, whole, WIDTH):
@@ -248,4 +267,3 @@ def _product(left: Floats, right: Floats) -> Floats:
             for k in range(len(right)):
                 one += left[i, k] * right[k, j]
             out[i, j] = one
-    return out

@@ -1,12 +1,13 @@
 """The nearest points to many targets: a k-d tree, asked once for each patch of nearby targets."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats, Integers, plain
-from .lanes import WIDTH, compiled, if_less, inlined, kernel, lane, load, spread, store, total
+from .lanes import WIDTH, if_less, inlined, kernel, lane, load, padded, spread, store, total
 
 Neighbours = NDArray[np.int32]
 """A row of rising point numbers per target, filled up with -1."""
@@ -42,7 +43,10 @@ class Tree(NamedTuple):
         """
         found = np.full((len(targets), count), -1, np.int32)
         bars = np.zeros((0, 2), np.int64) if barred is None else np.ascontiguousarray(barred)
-        _search(self, plain(targets), np.inf if radius is None else radius**2.0, bars, found)
+        held = min(2 * count + 4, len(self.points))
+        places = np.full((self.points.shape[1], padded(held + 1)), np.inf)
+        room = places, np.empty(places.shape[1]), np.empty(held, np.int64), *np.empty((2, held + 1), np.int32)
+        _search(self, plain(targets), np.inf if radius is None else radius**2.0, bars, room, found)
         return found
 
 
@@ -50,26 +54,23 @@ def patch_order(points: Floats) -> Integers:
     """An order along a Z-shaped curve, in which successive points lie close together."""
     if len(points) < 3:
         return np.arange(len(points))
-    return np.sort(_curve_keys(plain(points))) & 0xFFFFFFFF
-
-
-@compiled
-def _curve_keys(points: Floats) -> Integers:
-    count, axes = points.shape
-    low, size, bits = points[0].copy(), 1e-300, min(30 // axes, 12)
+    axes = points.shape[1]
+    cells, thinned = _curve_steps(axes)
+    low = [axis.min() for axis in points.T]
+    scale = cells / max(1e-300, *(axis.max() - least for axis, least in zip(points.T, low, strict=True)))
+    keys = np.arange(len(points))
     for axis in range(axes):
-        high = low[axis]
-        for i in range(count):
-            low[axis], high = min(low[axis], points[i, axis]), max(high, points[i, axis])
-        size = max(size, high - low[axis])
-    thinned = np.zeros(1 << bits, np.int64)
-    for cell in range(1, 1 << bits):
-        thinned[cell] = thinned[cell >> 1] << axes | cell & 1
-    keys, scale = np.arange(count), ((1 << bits) - 1) / size
-    for i in range(count):
-        for axis in range(axes):
-            keys[i] |= thinned[int((points[i, axis] - low[axis]) * scale)] << (32 + axis)
-    return keys
+        keys |= thinned[((points[:, axis] - low[axis]) * scale).astype(np.intp)] << (32 + axis)
+    keys.sort()
+    return keys & 0xFFFFFFFF
+
+
+@cache
+def _curve_steps(axes: int) -> tuple[int, Integers]:
+    """The last cell along an axis, and each cell's number with its bits spread `axes` apart."""
+    bits = np.arange(min(30 // axes, 12))
+    cells = np.arange(1 << len(bits))
+    return int(cells[-1]), ((cells[:, None] >> bits & 1) << bits * axes).sum(axis=1)
 
 
 @kernel
@@ -78,7 +79,7 @@ def _grow(tree: Tree) -> None:
     spans[1, 1] = len(points)
     for node in range(1, len(spans)):
         start, stop = spans[node, 0], spans[node, 1]
-        widest, earliest[node] = 0, len(points)
+        widest, earliest[node] = np.int64(0), len(points)
         for axis in range(points.shape[1]):
             low, high = np.inf, -np.inf
             for i in range(start, stop):
@@ -185,16 +186,20 @@ def _kth_smallest(squares: Floats, count: int, k: int, guess: float) -> tuple[fl
             return guess, int(total(below))
 
 
-@compiled
-def _search(tree: Tree, targets: Floats, limit: float, barred: Integers, found: Neighbours) -> None:
+@kernel
+def _search(
+    tree: Tree,
+    targets: Floats,
+    limit: float,
+    barred: Integers,
+    work: tuple[Floats, Floats, Integers, Neighbours, Neighbours],
+    found: Neighbours,
+) -> None:
     """The 2k points nearest to an anchor hold the k nearest of any target that is close enough to it."""
     points, numbers = tree.points, tree.numbers
-    wanted, axes = found.shape[1], targets.shape[1]
-    held = min(2 * wanted + 4, len(points))
-    room = (held // WIDTH + 1) * WIDTH
-    places, squares, rows = np.full((axes, room), np.inf), np.empty(room), np.empty(held, np.int64)
-    candidates, chosen = np.empty(held, np.int32), np.empty(held + 1, np.int32)
-    anchor, reach, kth = -1, 0.0, 0.0
+    places, squares, rows, candidates, chosen = work
+    wanted, axes, held, room = found.shape[1], targets.shape[1], len(rows), len(squares)
+    anchor, reach, kth = np.int64(-1), 0.0, 0.0
     for t in range(len(targets)):
         if anchor >= 0:
             for at in range(0, held, WIDTH):

@@ -16,6 +16,8 @@ from .arrays import Floats
 from .lanes import WIDTH, add_product, compiled, exp, if_less, load, log, padded, spread, sqrt, store
 from .threads import serial_blas
 
+__all__ = ["BoxCox", "Log", "Logit"]
+
 
 def _normal_rule(count: int) -> tuple[Floats, Floats]:
     nodes, weights = np.polynomial.hermite_e.hermegauss(count)

@@ -4,9 +4,22 @@ BLAS would do, but it rounds a column by its place in the batch, and a map must 
 """
 
 import numpy as np
+from numba.extending import register_jitable
 
 from ..arrays import Floats, Integers
-from ..lanes import WIDTH, add_product, aligned_zeros, compiled, internal, less_product, load, load_one, spread, store
+from ..lanes import (
+    WIDTH,
+    add_product,
+    aligned_zeros,
+    internal,
+    kernel,
+    less_product,
+    load,
+    load_one,
+    padded,
+    spread,
+    store,
+)
 from ..variogram.packed import covariance_row
 from .local import Support
 
@@ -18,42 +31,61 @@ _DEPTH = 32 * _STRIP
 _PANELS = 12
 
 
-@compiled
 def pack_factor(factor: Floats, extra: Floats) -> Floats:
-    """The lower triangular factor, then the rows of `extra`, in strips that are stored column by column."""
-    count = len(factor)
-    size = (count + _STRIP - 1) // _STRIP * _STRIP
-    strips = np.zeros(_strip_start(size + (len(extra) + _STRIP - 1) // _STRIP * _STRIP, size))
-    for i in range(size):
-        start = _strip_start(i - i % _STRIP, size) + i % _STRIP
-        if i < count:
-            for j in range(i):
-                strips[start + j * _STRIP] = factor[i, j]
-            strips[start + i * _STRIP] = 1 / factor[i, i]
-    for i in range(len(extra)):
-        start = _strip_start(size + i - i % _STRIP, size) + i % _STRIP
-        for j in range(count):
-            strips[start + j * _STRIP] = -extra[i, j]
+    """The lower triangular factor, with the reciprocals of its diagonal, and then minus the rows of `extra`.
+
+    They are cut into strips, each of which is stored column by column.
+    """
+    count, size = len(factor), padded(len(factor), _STRIP)
+    strips = np.zeros(_strip_start(size + padded(len(extra), _STRIP), size))
+
+    def strip(row: int) -> Floats:
+        return strips[_strip_start(row, size) : _strip_start(row + _STRIP, size)].reshape(-1, _STRIP).T
+
+    for row in range(0, count, _STRIP):
+        own = factor[row : row + _STRIP, : row + _STRIP]
+        strip(row)[: len(own), : own.shape[1]] = own
+        np.fill_diagonal(strip(row)[: len(own), row:], 1 / np.diag(own, row))
+    for row in range(0, len(extra), _STRIP):
+        own = extra[row : row + _STRIP]
+        strip(size + row)[: len(own), :count] = -own
     return strips
 
 
-@internal
+@register_jitable(_nrt=False)
 def _strip_start(row: int, size: int) -> int:
     within = min(row, size)
     return within * (within + _STRIP) // 2 + (row - within) * size
 
 
-@compiled
 def global_sums(
     strips: Floats, places: Floats, variables: Integers, count: int, extra: int, support: Support, targets: Floats
 ) -> tuple[Floats, Floats]:
     """With w = L^-1 c for each target and output: the products of w with the extra rows, and of w with w."""
-    size, outputs = (count + _STRIP - 1) // _STRIP * _STRIP, len(support.variables)
-    rows, groups = size + (extra + _STRIP - 1) // _STRIP * _STRIP, max(1, _PANELS // outputs)
-    white = aligned_zeros(groups * outputs * rows * _PANEL)
-    cells = white.reshape((groups * outputs, rows, _PANEL))
+    outputs, rows = len(support.variables), padded(count, _STRIP) + padded(extra, _STRIP)
+    panels = max(1, _PANELS // outputs) * outputs
+    white = aligned_zeros(panels * rows * _PANEL).reshape(panels, rows, _PANEL)
     sums, explained = np.empty((len(targets), outputs, extra)), np.empty((len(targets), outputs, outputs))
-    point, row, products = np.empty(targets.shape[1]), np.empty(places.shape[1]), np.empty(_PANEL)
+    work = white, np.empty(targets.shape[1]), np.empty(places.shape[1]), np.empty(_PANEL)
+    _fill_sums(strips, places, variables, count, support, targets, work, sums, explained)
+    return sums, explained
+
+
+@kernel
+def _fill_sums(
+    strips: Floats,
+    places: Floats,
+    variables: Integers,
+    count: int,
+    support: Support,
+    targets: Floats,
+    work: tuple[Floats, Floats, Floats, Floats],
+    sums: Floats,
+    explained: Floats,
+) -> None:
+    white, point, row, products = work
+    size, (outputs, extra) = (count + _STRIP - 1) // _STRIP * _STRIP, sums.shape[1:]
+    rows, groups = white.shape[1], len(white) // outputs
     for first in range(0, len(targets), groups * _PANEL):
         taken = min(groups * _PANEL, len(targets) - first)
         panels = (taken + _PANEL - 1) // _PANEL * outputs
@@ -65,7 +97,7 @@ def global_sums(
                     point[axis] = targets[first + t, axis] + support.offsets[node, axis]
                 for output in range(outputs):
                     covariance_row(support.model, point, support.variables[output], places, variables, count, row)
-                    panel, own, share = cells[t // _PANEL * outputs + output], t % _PANEL, support.shares[node]
+                    panel, own, share = white[t // _PANEL * outputs + output], t % _PANEL, support.shares[node]
                     for i in range(count):
                         panel[i, own] += share * row[i]
         _substitute(strips, white, size, rows, panels)
@@ -74,7 +106,7 @@ def global_sums(
             start, members = first + group * _PANEL, min(_PANEL, taken - group * _PANEL)
             for own in range(members):
                 for i in range(extra):
-                    sums[start + own, output, i] = cells[panel_number, size + i, own]
+                    sums[start + own, output, i] = white[panel_number, size + i, own]
             for other in range(output + 1):
                 a, b = panel_number * rows * _PANEL, (group * outputs + other) * rows * _PANEL
                 left = right = spread(0.0)
@@ -85,7 +117,6 @@ def global_sums(
                 store(products, WIDTH, right)
                 for own in range(members):
                     explained[start + own, output, other] = explained[start + own, other, output] = products[own]
-    return sums, explained
 
 
 @internal

@@ -17,7 +17,7 @@ from .blocks import Block
 from .replicates import Merged
 from .search import Neighbourhood
 from .system import System
-from .whitening import Trend
+from .whitening import Trend, Vecchia
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,8 @@ class Kriging:
     ) -> Self:
         return self._fit_merged(merge_observations(xy, z, covariates, error_variance))
 
-    def _fit_merged(self, merged: Merged, estimate: Trend | None = None) -> Self:
-        """`estimate` is the trend that an earlier fit found for these data."""
+    def _fit_merged(self, merged: Merged, estimate: Trend | Vecchia | None = None) -> Self:
+        """`estimate` is the `trend` of a `System`."""
         if self.mean is not None and merged.design.shape[1] > 1:
             raise ModelError("Give a known mean or covariates, not both.")
         self._merged = merged
@@ -142,11 +142,13 @@ class Kriging:
         self, targets: ArrayLike, covariates: ArrayLike | None = None, block: Block | None = None
     ) -> Prediction:
         """With `block`, the mean over a block around each target; `covariates` are then means over it too."""
-        mean, covariance = self._system.predict(*self._targets(targets, covariates), *self._system.support(block))
+        points, design = self._targets(targets, covariates)
+        mean, covariance = self._system.predict(points, design, *self._system.support(block))
         return Prediction(mean[:, 0], covariance[:, 0, 0])
 
     def leave_one_out(self) -> Prediction:
         """Each point predicted from those at other locations."""
+        self._require_fit()
         mean, variance = self._system.leave_one_out()
         return Prediction(mean[self.groups_], variance[self.groups_])
 
@@ -204,8 +206,11 @@ class Kriging:
             return np.zeros(len(points), dtype=bool)
         return joint.borrows_trend(system, points, design)
 
-    def _targets(self, targets: ArrayLike, covariates: ArrayLike | None) -> tuple[Floats, Floats]:
+    def _require_fit(self) -> None:
         if not hasattr(self, "_system"):
             raise ModelError("Call fit first.")
+
+    def _targets(self, targets: ArrayLike, covariates: ArrayLike | None) -> tuple[Floats, Floats]:
+        self._require_fit()
         points = as_points(targets, "targets")
         return points, self._system.target_design(points, [design_matrix(covariates, len(points))])

@@ -27,6 +27,8 @@ def weight_matrix(system: System, targets: Floats, design: Floats) -> csr_array:
         rows, places = np.nonzero(near >= 0)
         return csr_array((weights[rows, 0, places], (rows, near[rows, places])), (len(near), len(system.points)))
 
+    if not len(targets):
+        return csr_array((0, len(system.points)))
     if system.search:
         return csr_array(vstack(run_parallel(work, batches(len(targets), system.batch_size))))
     with serial_blas():

@@ -3,6 +3,7 @@
 A target's answer depends on its own neighbours only, in their order: never on the targets that share its batch.
 """
 
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,14 @@ from ..lanes import (
     WIDTH,
     add_product,
     aligned_zeros,
-    compiled,
     if_less,
     inlined,
     internal,
+    kernel,
     lane,
     less_product,
     load,
+    padded,
     store,
 )
 from ..neighbours import Neighbours
@@ -48,7 +50,7 @@ class Support(NamedTuple):
 class _Cache(NamedTuple):
     """The covariances among the points that recent targets had as neighbours."""
 
-    slots: Integers
+    slots: Neighbours
     """Of each point, or -1."""
     members: Integers
     places: Floats
@@ -56,7 +58,20 @@ class _Cache(NamedTuple):
     covariances: Floats
 
 
-@compiled
+class _Systems(NamedTuple):
+    """WIDTH kriging systems, and room to set one of them up."""
+
+    matrix: Floats
+    """The covariances among the neighbours, then a row per output and per term."""
+    gaps: Floats
+    sums: Floats
+    places: Floats
+    variables: Integers
+    slots: np.ndarray
+    point: Floats
+    row: Floats
+
+
 def local_weights(
     data: Data, support: Support, drift: Floats, targets: Floats, target_drift: Floats, neighbours: Neighbours
 ) -> tuple[Floats, Floats]:
@@ -66,20 +81,50 @@ def local_weights(
     terms), unless the neighbours cannot tell that term from the earlier ones. -1 stands for no neighbour.
     """
     (count, width), outputs, terms = neighbours.shape, len(support.variables), drift.shape[1]
-    size = (width + 3) // 4 * 4
-    rows, room, axes = (size + outputs + terms + 1) // 2 * 2, 3 * size, targets.shape[1]
-    matrix, gaps, sums = aligned_zeros(rows * size * WIDTH), np.zeros((outputs, terms, WIDTH)), np.zeros((terms, WIDTH))
-    slots, members = np.full(len(data.points), -1, np.int64), np.zeros(room, np.int64)
-    cache = _Cache(slots, members, np.zeros((axes, room)), np.zeros(room, np.int64), np.zeros((room, room)))
-    points, variables, covariances = data.points, data.variables, cache.covariances
-    places, labels, used = np.zeros((axes, size)), np.zeros(size, np.int64), np.zeros(size, np.uint64)
-    point, row, cells = np.empty(axes), np.empty(size), matrix.reshape((rows, size, WIDTH))
-    weights, explained = np.zeros((count, outputs, width)), np.empty((count, outputs, outputs))
-    filled = 0
+    size, axes = padded(width), targets.shape[1]
+    # Rows that lay a power of two apart would compete for the same places in the processor's cache.
+    shape, room = (padded(size + outputs + terms, 2), size + 2, WIDTH), 3 * size
+    slots = np.full(len(data.points), -1, np.int32)
+    cache = _Cache(slots, np.zeros(room, np.int64), *_places(axes, room), np.zeros((room, room)))
+    systems = _Systems(
+        aligned_zeros(prod(shape)).reshape(shape),
+        np.zeros((outputs, terms, WIDTH)),
+        np.zeros((terms, WIDTH)),
+        *_places(axes, size),
+        np.zeros(size, np.uint64),
+        np.empty(axes),
+        np.empty(size),
+    )
+    weights, explained = np.empty((count, outputs, width)), np.empty((count, outputs, outputs))
+    _solve(data, support, drift, targets, target_drift, neighbours, cache, systems, weights, explained)
+    return weights, explained
+
+
+def _places(axes: int, count: int) -> tuple[Floats, Integers]:
+    return np.zeros((axes, count)), np.zeros(count, np.int64)
+
+
+@kernel
+def _solve(
+    data: Data,
+    support: Support,
+    drift: Floats,
+    targets: Floats,
+    target_drift: Floats,
+    neighbours: Neighbours,
+    cache: _Cache,
+    systems: _Systems,
+    weights: Floats,
+    explained: Floats,
+) -> None:
+    matrix, gaps, sums, places, labels, used, point, row = systems
+    (count, outputs, width), (axes, size), terms = weights.shape, places.shape, len(sums)
+    points, variables, slots, covariances = data.points, data.variables, cache.slots, cache.covariances
+    filled = np.int64(0)
     for first in range(0, count, WIDTH):
         for own in range(WIDTH):
             t = min(first + own, count - 1)
-            known = missing = 0
+            known = missing = np.int64(0)
             while known < width and neighbours[t, known] >= 0:
                 missing += slots[neighbours[t, known]] < 0
                 known += 1
@@ -91,27 +136,26 @@ def local_weights(
                 for axis in range(axes):
                     places[axis, i] = points[number, axis]
                 for term in range(terms):
-                    cells[size + outputs + term, i, own] = drift[number, term]
-            _gather(covariances, used, known, cells, own)
+                    matrix[size + outputs + term, i, own] = drift[number, term]
+            _gather(covariances, used, known, matrix, own)
             for output in range(outputs):
                 for i in range(size):
-                    cells[size + output, i, own] = 0.0
+                    matrix[size + output, i, own] = 0.0
                 for node in range(len(support.shares)):
                     for axis in range(axes):
                         point[axis] = targets[t, axis] + support.offsets[node, axis]
                     covariance_row(support.model, point, support.variables[output], places, labels, known, row)
                     for i in range(known):
-                        cells[size + output, i, own] += support.shares[node] * row[i]
+                        matrix[size + output, i, own] += support.shares[node] * row[i]
                 for term in range(terms):
                     gaps[output, term, own] = target_drift[t, output, term]
-        factorise(matrix, size, rows)
+        factorise(matrix, size)
         _constrain(matrix, size, gaps, sums, explained[first : first + WIDTH])
         for output in range(outputs):
             back_substitute(matrix, size, size + output)
             for own in range(min(WIDTH, count - first)):
                 for i in range(width):
-                    weights[first + own, output, i] = cells[size + output, i, own]
-    return weights, explained
+                    weights[first + own, output, i] = matrix[size + output, i, own]
 
 
 @internal
@@ -137,7 +181,7 @@ def _admit(cache: _Cache, filled: int, data: Data, wanted: Neighbours, missing: 
 
 @inlined
 def _gather(covariances: Floats, used: np.ndarray, known: int, cells: Floats, own: int) -> None:
-    rows, size = cells.shape[:2]
+    rows, size = len(cells), len(used)
     for i in range(np.uint64(known)):
         slot = used[i]
         for j in range(i + np.uint64(1)):
@@ -183,12 +227,16 @@ def _constrain(matrix: Floats, size: int, gaps: Floats, sums: Floats, explained:
             add_row(matrix, size, size + output, size + outputs + term, times)
 
 
-@compiled
 def weighted_sums(weights: Floats, neighbours: Neighbours, columns: Floats) -> Floats:
     """(targets, outputs, columns). The number of columns is a multiple of WIDTH."""
-    count, outputs, width = weights.shape
-    stride = columns.shape[1]
-    sums = np.zeros((count, outputs, stride))
+    sums = np.zeros((*weights.shape[:2], columns.shape[1]))
+    _add_weighted(weights, neighbours, columns, sums)
+    return sums
+
+
+@kernel
+def _add_weighted(weights: Floats, neighbours: Neighbours, columns: Floats, sums: Floats) -> None:
+    (count, outputs, width), stride = weights.shape, columns.shape[1]
     for t in range(count):
         for output in range(outputs):
             for column in range(0, stride, WIDTH):
@@ -200,4 +248,3 @@ def weighted_sums(weights: Floats, neighbours: Neighbours, columns: Floats) -> F
                             running, load(columns, neighbours[t, i] * stride + column), weights[t, output, i]
                         )
                 store(sums, at, running)
-    return sums

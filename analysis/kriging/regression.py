@@ -19,7 +19,9 @@ from ..variogram.parameters import Candidate
 from .blocks import Block
 from .engine import Kriging, Prediction, merge_observations
 from .replicates import Merged
-from .whitening import Trend
+from .search import Neighbourhood
+from .system import MOST_EXACT_TREND_POINTS
+from .whitening import Trend, Vecchia
 
 Fitting = Literal["auto", "wls", "ml", "reml"]
 MOST_FOR_REML = 500
@@ -125,7 +127,7 @@ class RegressionKriging:
         """With the variogram that was fitted to all points."""
         return self.kriging_.leave_one_out()
 
-    def _kriging(self, model: Variogram, merged: Merged, estimate: Trend | None = None) -> Kriging:
+    def _kriging(self, model: Variogram, merged: Merged, estimate: Trend | Vecchia | None = None) -> Kriging:
         kriging = Kriging(model, self.neighbours, self.mean, radius=self.radius, trend=self.trend, search=self.search)
         return kriging._fit_merged(merged, estimate)
 
@@ -143,6 +145,9 @@ class RegressionKriging:
     def _iterate(self, merged: Merged) -> None:
         likelihood.require_support(merged)
         rest = residuals(merged.values, merged.design)
+        vecchia = None
+        if merged.design.shape[1] > 1 and self.neighbours and len(rest) > MOST_EXACT_TREND_POINTS:
+            vecchia = Vecchia(Neighbourhood(scales=self.search).scaled(merged.points))
         while self.rounds_ < _MOST_ROUNDS:
             self.rounds_ += 1
             self.empirical_ = self._empirical(merged, rest)
@@ -150,7 +155,9 @@ class RegressionKriging:
             self.variogram_fit_ = replace(
                 fit, model=_without_error(fit.model, merged.error_variance[_paired_rows(merged)])
             )
-            self.kriging_ = self._kriging(self.variogram_fit_.model, merged)
+            # The last round's system goes first: two of them would double the memory that is needed.
+            vars(self).pop("kriging_", None)
+            self.kriging_ = self._kriging(self.variogram_fit_.model, merged, vecchia)
             before, rest = rest, self._residuals(merged)
             if (rest - before).std() < _SETTLED * rest.std():
                 break

@@ -1,22 +1,22 @@
 """Cholesky factors of WIDTH small systems at once, one in each lane.
 
-Entry (i, j) of a lane's matrix stands at (i * size + j) * WIDTH + lane. `size` is a multiple of 4: fill a smaller
-system up with rows of the identity matrix, which changes no digit of its answer.
+`matrix` has the axes row, column and lane. `size` is a multiple of 4: fill a smaller system up with rows of the
+identity matrix, which changes no digit of its answer.
 """
 
 from typing import Any
 
 from ..arrays import Floats
-from ..lanes import WIDTH, add_product, inlined, kernel, less_product, load, spread, sqrt, store
+from ..lanes import WIDTH, add_product, inlined, internal, less_product, load, spread, sqrt, store
 
 
-@kernel
-def factorise(matrix: Floats, size: int, rows: int) -> None:
+@internal
+def factorise(matrix: Floats, size: int) -> None:
     """Replaces the lower triangle by L, with the reciprocals of its diagonal, and each row b after it by L^-1 b.
 
-    `rows` counts both, and is even. A matrix that is not positive definite leaves NaN in its lane.
+    The rows are even in number. A matrix that is not positive definite leaves NaN in its lane.
     """
-    step = size * WIDTH
+    rows, step = len(matrix), matrix.shape[1] * WIDTH
     for column in range(0, size, 4):
         at = column * WIDTH
         p = column * step
@@ -77,10 +77,10 @@ def _factorise_corner(matrix: Floats, at: int, step: int) -> None:
                 store(matrix, place, less_product(load(matrix, place), entry, load(matrix, at + k * step + j * WIDTH)))
 
 
-@kernel
+@internal
 def back_substitute(matrix: Floats, size: int, row: int) -> None:
     """Replaces a row b after the factor by L'^-1 b."""
-    step = size * WIDTH
+    step = matrix.shape[1] * WIDTH
     b = row * step
     for column in range(size - 4, -1, -4):
         at = column * WIDTH
@@ -101,16 +101,16 @@ def back_substitute(matrix: Floats, size: int, row: int) -> None:
 
 @inlined
 def row_product(matrix: Floats, size: int, first: int, second: int) -> Any:
-    product = spread(0.0)
-    for k in range(size):
-        product = add_product(
-            product, load(matrix, (first * size + k) * WIDTH), load(matrix, (second * size + k) * WIDTH)
-        )
-    return product
+    step, even, odd = matrix.shape[1] * WIDTH, spread(0.0), spread(0.0)
+    for k in range(0, size * WIDTH, 2 * WIDTH):
+        a, b = first * step + k, second * step + k
+        even = add_product(even, load(matrix, a), load(matrix, b))
+        odd = add_product(odd, load(matrix, a + WIDTH), load(matrix, b + WIDTH))
+    return even + odd
 
 
 @inlined
 def add_row(matrix: Floats, size: int, onto: int, row: int, times: Any) -> None:
-    for k in range(size):
-        at = (onto * size + k) * WIDTH
-        store(matrix, at, add_product(load(matrix, at), load(matrix, (row * size + k) * WIDTH), times))
+    step = matrix.shape[1] * WIDTH
+    for k in range(0, size * WIDTH, WIDTH):
+        store(matrix, onto * step + k, add_product(load(matrix, onto * step + k), load(matrix, row * step + k), times))

@@ -24,7 +24,7 @@ from .whitening import Trend, Vecchia, cholesky_factor, in_lanes, point_covarian
 MOST_GLOBAL_POINTS = 20_000
 NUGGET_FLOOR = 1e-6
 """The share of the sill that is added as nugget to a model that is too smooth to be solved."""
-_MOST_EXACT_TREND_POINTS = 2000
+MOST_EXACT_TREND_POINTS = 2000
 _ROUGH = (Nugget, Exponential, Spherical, Circular, Linear)
 
 
@@ -43,8 +43,9 @@ class System:
         neighbourhood: Neighbourhood,
         local_trend: bool,
         means: Floats | None = None,
-        trend: Trend | None = None,
+        trend: Trend | Vecchia | None = None,
     ) -> None:
+        """`trend` is an earlier estimate for these data, or the neighbours with which to make one."""
         self._terms, self._sills = list(terms), None if sills is None else list(sills)
         self._bounded = all(part.has_sill for term in terms for part in term)
         if means is not None and not self._bounded:
@@ -137,12 +138,11 @@ class System:
         else:
             self._working = self.trend
         self.residuals = self.values - self.design @ self._working.coefficients
-        columns = np.column_stack([self.residuals, self.design])
         if self._factor is None:
-            self._summed = in_lanes(columns)
+            self._summed = in_lanes(self.residuals, self.design)
         else:
-            self._summed = whiten(self._factor, columns)
-            self._strips = pack_factor(self._factor, np.ascontiguousarray(self._summed.T))
+            self._summed = whiten(self._factor, np.column_stack([self.residuals, self.design]))
+            self._strips = pack_factor(self._factor, self._summed.T)
 
     def _check_conditioning(self) -> None:
         self._factor = None
@@ -176,15 +176,17 @@ class System:
     @cached_property
     def trend(self) -> Trend:
         """By generalised least squares, on centred and scaled covariates."""
-        if self._given_trend is not None:
+        if isinstance(self._given_trend, Trend):
             return self._given_trend
-        columns = np.column_stack([self.design, self.values])
         with serial_blas():
             try:
-                if self._factor is not None or len(columns) <= _MOST_EXACT_TREND_POINTS:
-                    white = whiten(cholesky_factor(self.data) if self._factor is None else self._factor, columns)
+                if self._factor is not None or len(self.values) <= MOST_EXACT_TREND_POINTS:
+                    factor = cholesky_factor(self.data) if self._factor is None else self._factor
+                    white = whiten(factor, np.column_stack([self.design, self.values]))
                 else:
-                    white = Vecchia(self.neighbourhood.scaled(self.points)).whiten(self.data, columns)[0]
+                    vecchia = self._given_trend or Vecchia(self.neighbourhood.scaled(self.points))
+                    self._given_trend = None
+                    white = vecchia.whiten(self.data, self.design, self.values)[0]
             except LinAlgError:
                 raise ModelError("The variogram is too smooth to estimate the trend. Add a nugget.") from None
             return Trend.estimated(white)

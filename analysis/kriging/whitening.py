@@ -1,6 +1,7 @@
 """Turning correlated observations into independent ones, for generalised least squares and for likelihoods."""
 
 from dataclasses import dataclass
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -45,9 +46,10 @@ def point_covariance(model: Packed) -> Floats:
     return covariance_matrix(model, origin, origin, variables, variables)
 
 
-def in_lanes(columns: Floats) -> Floats:
-    """With columns of zeros added, as `weighted_sums` needs."""
-    return np.pad(columns, ((0, 0), (0, padded(columns.shape[1]) - columns.shape[1])))
+def in_lanes(*parts: Floats) -> Floats:
+    """Side by side, with columns of zeros added, as `weighted_sums` needs."""
+    width = sum(prod(part.shape[1:]) for part in parts)
+    return np.column_stack([*parts, np.zeros((len(parts[0]), padded(width) - width))])
 
 
 class Vecchia:
@@ -66,17 +68,19 @@ class Vecchia:
         tree, self.rows = Tree.of(points[order]), order[ranks]
         later = np.column_stack([ranks, np.full(len(ranks), len(points))])
         numbers = np.append(order, -1).astype(np.int32)
-        self.neighbours = np.vstack(
-            run_parallel(
-                lambda part: numbers[tree.nearest(points[self.rows[part]], _CONDITIONING_POINTS, barred=later[part])],
-                batches(len(ranks), 4096),
-            )
-        )
+        self.neighbours = np.empty((len(ranks), _CONDITIONING_POINTS), np.int32)
 
-    def whiten(self, data: Data, columns: Floats) -> tuple[Floats, Floats]:
+        def search(part: slice) -> None:
+            near = tree.nearest(points[self.rows[part]], _CONDITIONING_POINTS, barred=later[part])
+            self.neighbours[part] = numbers[near]
+
+        run_parallel(search, batches(len(ranks), 4096))
+
+    def whiten(self, data: Data, *columns: Floats) -> tuple[Floats, Floats]:
         """The whitened columns, and the conditional variance of each of their rows."""
-        wide, sills = in_lanes(columns), np.diag(point_covariance(data.model))
-        white, variance = np.empty((len(self.rows), columns.shape[1])), np.empty(len(self.rows))
+        wide, sills = in_lanes(*columns), np.diag(point_covariance(data.model))
+        width = sum(prod(part.shape[1:]) for part in columns)
+        white, variance = np.empty((len(self.rows), width)), np.empty(len(self.rows))
 
         def work(part: slice) -> None:
             variables = data.variables[self.rows[part]]
@@ -87,13 +91,14 @@ class Vecchia:
                 weights, explained = local_weights(
                     data, support, np.zeros((0, 0)), data.points[rows], np.zeros((len(rows), 1, 0)), near
                 )
-                white[own] = columns[rows] - weighted_sums(weights, near, wide)[:, 0, : columns.shape[1]]
+                white[own] = (wide[rows] - weighted_sums(weights, near, wide)[:, 0])[:, :width]
                 variance[own] = sills[variable] + data.error_variance[rows] - explained[:, 0, 0]
 
         run_parallel(work, batches(len(self.rows), 2048))
         if not (variance > 0).all():
             raise LinAlgError
-        return white / np.sqrt(variance)[:, None], variance
+        white /= np.sqrt(variance)[:, None]
+        return white, variance
 
 
 @dataclass(frozen=True)
@@ -111,7 +116,9 @@ class Trend:
     def estimated(cls, white: Floats) -> "Trend":
         """From whitened terms, with the whitened values as the last column."""
         terms = white.shape[1] - 1
-        triangle = np.asarray(np.linalg.qr(white, mode="r"))[:terms]
+        # In pieces, to spare two copies of a large table.
+        pieces = [np.linalg.qr(white[part], mode="r") for part in batches(len(white), 20_000)]
+        triangle = np.asarray(np.linalg.qr(np.vstack(pieces), mode="r"))[:terms]
         root = np.ascontiguousarray(solve_triangular(triangle[:, :terms], np.eye(terms)))
         return cls(root @ triangle[:, terms], root)
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError
+from scipy.spatial import cKDTree
 
 from sis.errors import ModelError
 
@@ -14,7 +15,6 @@ from ..kriging.local import Data
 from ..kriging.replicates import Merged
 from ..kriging.search import Neighbourhood
 from ..kriging.whitening import Vecchia, cholesky_factor, whiten
-from ..neighbours import Tree
 from ..threads import serial_blas
 from .empirical import residuals
 from .fitting import DEFAULT_MODELS, VariogramFit
@@ -30,9 +30,10 @@ MOST_DENSITIES = 5000
 def require_support(merged: Merged) -> None:
     locations, terms = merged.design.shape
     if locations < (needed := FEWEST_LOCATIONS + terms - 1):
+        count = "1 location is" if locations == 1 else f"{locations} locations are"
+        trend = f" and {terms} trend terms" if terms > 1 else ""
         raise ModelError(
-            f"{locations} locations are too few to fit a variogram and {terms} trend terms: {needed} are needed. "
-            "Add data, or give the variogram."
+            f"{count} too few to fit a variogram{trend}: {needed} are needed. Add data, or give the variogram."
         )
     if np.ptp(merged.values) <= 1e-14 * np.abs(merged.values).max():
         raise ModelError(f"All {len(merged.groups)} values are the same, so there is no variation to map.")
@@ -74,9 +75,8 @@ def likeliest_variogram(
     ]
     scales = search_scales([term[0] for model in given for term in model.terms], None)
     places = Neighbourhood(scales=scales).scaled(merged.points)
-    probes = np.arange(0, len(places), -(-len(places) // 1000))
-    nearest = Tree.of(places).nearest(places[probes], 1, barred=probes[:, None] + np.arange(2))[:, 0]
-    shortest = float(np.quantile(np.linalg.norm(places[probes] - places[nearest], axis=1), 0.1))
+    nearest = cKDTree(places).query(places[:: -(-len(places) // 1000)], [2])[0]
+    shortest = float(np.quantile(nearest, 0.1))
     shapes = shapes_of(models, shortest, float(np.linalg.norm(np.ptp(places, axis=0))) / 2, anisotropy, fixed)
     with serial_blas():
         likelihood = Likelihood(merged, places, restricted)

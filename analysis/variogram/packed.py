@@ -10,7 +10,6 @@ from ..arrays import Floats, Integers, plain
 from ..lanes import (
     WIDTH,
     add_product,
-    compiled,
     exp,
     if_less,
     inlined,
@@ -157,11 +156,17 @@ def covariance_row(
                     out[first + i] += work[i] * sills[row, variable, variables[first + i]]
 
 
-@compiled
+@kernel
 def _fill(
-    model: Packed, points: Floats, own: Integers, places: Floats, variables: Integers, lower: bool, out: Floats
+    model: Packed,
+    points: Floats,
+    own: Integers,
+    places: Floats,
+    variables: Integers,
+    lower: bool,
+    row: Floats,
+    out: Floats,
 ) -> None:
-    row = np.empty(places.shape[1])
     for i in range(len(points)):
         count = i + 1 if lower else out.shape[1]
         covariance_row(model, points[i], own[i], places, variables, count, row)
@@ -189,5 +194,6 @@ def covariance_matrix(
     own = np.zeros(len(first), np.int64) if first_variables is None else first_variables
     others = (first, own) if second is None else (second, second_variables)
     out = np.zeros((len(first), len(others[0])))
-    _fill(model, plain(first), own, *by_axis(*others), second is None, out)
+    places, variables = by_axis(*others)
+    _fill(model, plain(first), own, places, variables, second is None, np.empty(len(variables)), out)
     return out

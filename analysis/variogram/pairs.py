@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..lanes import WIDTH, absolute, add_product, compiled, if_less, load, padded, spread, sqrt, store, total
+from ..lanes import WIDTH, absolute, add_product, if_less, kernel, load, padded, spread, sqrt, store, total
 from ..neighbours import Tree
 from ..threads import batches, run_parallel
 
@@ -21,18 +21,29 @@ def pair_sums(points: Floats, values: Floats, edges: Floats, measure: int, cone:
     leaves = np.full((len(spans), points.shape[1] + 2, padded(sizes.max())), np.inf)
     owner = np.repeat(np.arange(len(spans)), sizes)
     leaves[owner, :, np.arange(len(points)) - spans[owner, 0]] = np.column_stack([tree.points, values[tree.numbers]])
-    parts = run_parallel(
-        lambda part: _sums(leaves, sizes, boxes, part.start, part.stop, edges, measure, cone), batches(len(spans), 32)
-    )
-    return np.asarray(np.sum(parts, axis=0))
+
+    def work(part: slice) -> Floats:
+        sums, room = np.zeros((3, len(edges) - 1)), np.empty((2, leaves.shape[2] ** 2))
+        _add_pairs(leaves, sizes, boxes, part.start, part.stop, edges, measure, cone, room, sums)
+        return sums
+
+    return np.asarray(np.sum(run_parallel(work, batches(len(spans), 32)), axis=0))
 
 
-@compiled
-def _sums(
-    leaves: Floats, sizes: Integers, boxes: Floats, start: int, stop: int, edges: Floats, measure: int, cone: Floats
-) -> Floats:
-    axes, room = leaves.shape[1] - 2, leaves.shape[2]
-    sums, distances, measures = np.zeros((3, len(edges) - 1)), np.empty(room * room), np.empty(room * room)
+@kernel
+def _add_pairs(
+    leaves: Floats,
+    sizes: Integers,
+    boxes: Floats,
+    start: int,
+    stop: int,
+    edges: Floats,
+    measure: int,
+    cone: Floats,
+    work: Floats,
+    sums: Floats,
+) -> None:
+    axes, room, distances, measures = leaves.shape[1] - 2, leaves.shape[2], work[0], work[1]
     for first in range(start, stop):
         for second in range(first, len(leaves)):
             near = far = 0.0
@@ -86,4 +97,3 @@ def _sums(
                 sums[0, place] += total(pairs)
                 sums[1, place] += total(lengths)
                 sums[2, place] += total(measured)
-    return sums
