@@ -105,8 +105,9 @@ def main():
     parser.add_argument("--no-peers", action="store_true")
     options, failed = parser.parse_args(), False
     # First, because a child process starts with the peak memory of its parent.
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        count, side = int(600_000 * options.scale), int(2000 * options.scale**0.5)
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        pool.submit(large, 3000, 10).result()
+        count, side = int(600_000 * options.scale), int(1000 * options.scale**0.5)
         fitting, predicting, memory = pool.submit(large, count, side).result()
     print(f"{count:,} points, 8 covariates: fit {fitting:.1f} s, {side**2:,} cells {predicting:.1f} s, {memory:.0f} MB")
     square = np.random.default_rng(1).random((3000, 3000))

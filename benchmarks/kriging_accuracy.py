@@ -29,7 +29,7 @@ TEXTURES = {"sand": "SNDMHT_A", "silt": "SLTMHT_A", "clay": "CLYMHT_A"}
 METHODS = {
     "ordinary-kriging": (RegressionKriging, None),
     "regression-kriging": (RegressionKriging, "terms"),
-    "regression-kriging, REML": (lambda: RegressionKriging(fitting="reml"), "terms"),
+    "regression-kriging, wls": (lambda: RegressionKriging(fitting="wls"), "terms"),
     "local-regression-kriging": (LocalRegressionKriging, "terms"),
     "stratified-kriging": (StratifiedKriging, "units"),
     "inverse-distance": (InverseDistance, None),

@@ -65,7 +65,8 @@ class Kriging:
     `neighbours` and `radius` limit each prediction to the nearest points, by plain distance after each axis is
     multiplied by its entry in `search`. Ordinary kriging then estimates its mean from them. A trend in covariates
     stays global, unless `trend` is "local"; a term that a neighbourhood cannot estimate keeps its global
-    coefficient, and a target without neighbours gets the global trend.
+    coefficient, and a target without neighbours gets the global trend. The errors of a global trend and of a
+    local residual count as uncorrelated, which is exact only with all points.
 
     Points within a millimetre of each other count as one, with their precision-weighted mean; `replicates_`
     lists their rows. A model too smooth to be solved gains the nugget `nugget_floor_`.

@@ -68,7 +68,7 @@ def error_covariance(system: System, first: Targets, second: Targets) -> Floats:
 
 
 def mean_over(system: System, area: Block, design: Floats) -> tuple[float, float]:
-    """The mean of the predictions at the area's points, and the exact variance of its error."""
+    """The mean of the predictions at the area's points, and the variance of its error."""
     support, prior = system.support(area)
     with serial_blas():
         mean_design = area.weights @ design[:, 0]
