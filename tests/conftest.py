@@ -71,6 +71,16 @@ def farm(server, _farm_template, monkeypatch):
         yield opened
 
 
+@pytest.fixture(scope="session")
+def showcase(server, _farm_template, tmp_path_factory):
+    """The project of `tests.support.showcase`. It is shared, so leave it as it is."""
+    from tests.support.showcase import load
+
+    with server.database(like=_farm_template) as url, sis.connect(url=url) as opened:
+        load(opened, tmp_path_factory.mktemp("showcase"))
+        yield opened
+
+
 @dataclass
 class Outcome:
     status: int

@@ -13,6 +13,7 @@ from sis.errors import InputError
 from sis.maps.export import export_version
 from sis.maps.export.cog import export_layer
 from sis.maps.report.page import POLICY, report_page
+from sis.web.lanes import drawing
 from sis.web.library import Shelf
 from sis.web.maps import MapName
 
@@ -20,17 +21,19 @@ router = APIRouter(tags=["downloads"])
 
 
 @router.get("/maps/{map}/report", response_class=HTMLResponse)
+@drawing
 def report(library: Shelf, map: MapName) -> HTMLResponse:
     """The page that `sis map report` writes."""
-    with library.reading(slow=True) as connection:
+    with library.reading() as connection:
         page = report_page(connection, library.views(connection, map).version)
     return HTMLResponse(page, headers={"Content-Security-Policy": POLICY})
 
 
 @router.get("/maps/{map}/kmz", response_class=FileResponse)
+@drawing
 def kmz(library: Shelf, map: MapName) -> FileResponse:
     """The version for Google Earth."""
-    with library.reading(slow=True) as connection:
+    with library.reading() as connection:
         version = library.views(connection, map).version
         return _sent(
             lambda folder: export_version(connection, version, folder, "kmz")[0], "application/vnd.google-earth.kmz"
@@ -38,9 +41,10 @@ def kmz(library: Shelf, map: MapName) -> FileResponse:
 
 
 @router.get("/maps/{map}/layers/{layer}/cog", response_class=FileResponse)
+@drawing
 def cog(library: Shelf, map: MapName, layer: str) -> FileResponse:
     """A layer as a Cloud Optimized GeoTIFF."""
-    with library.reading(slow=True) as connection:
+    with library.reading() as connection:
         views = library.views(connection, map)
         if not (stored := views.stored.get(views.find(layer))):
             raise InputError(f"{layer} is a picture of other layers, and has no values of its own.")

@@ -3,10 +3,10 @@
 from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from threading import BoundedSemaphore, Lock
+from threading import Lock
 from typing import Annotated
 
-from fastapi import Depends, HTTPException, Request
+from fastapi import Depends, Request
 from sqlalchemy import Connection
 
 from sis.db.database import Database, driver
@@ -15,10 +15,7 @@ from sis.maps.display.views import Views
 from sis.maps.status import Status, map_statuses
 from sis.maps.versions import find_version, map_names
 
-# With one export beside them, these fit the connections that the pool keeps open.
-_READERS_AT_ONCE = 4
 _OPEN_VERSIONS = 64
-_WAIT_SECONDS = 60
 _STATEMENT_SECONDS = 120
 _VERSION_ID = """SELECT id FROM soil.map_version WHERE map = %s AND version::text = coalesce(%s, version::text)
                  ORDER BY published DESC, version DESC LIMIT 1"""
@@ -33,24 +30,17 @@ class Library:
             self.as_reader = has_roles(driver(connection)) and bool(
                 connection.exec_driver_sql("SELECT pg_has_role('sis_reader', 'member')").scalar()
             )
-        self._readers, self._exporter = BoundedSemaphore(_READERS_AT_ONCE), BoundedSemaphore(1)
         self._lock = Lock()
         self._views: OrderedDict[int, Views] = OrderedDict()
-        self._statuses: dict[tuple[object, ...], list[Status]] = {}
+        self._epoch: tuple[object, ...] = ()
+        self._statuses: dict[str | None, list[Status]] = {}
 
     @contextmanager
-    def reading(self, *, slow: bool = False) -> Iterator[Connection]:
-        """`slow` work takes its turn apart, so that it never holds up tiles. Matplotlib also needs that."""
-        turn = self._exporter if slow else self._readers
-        if not turn.acquire(timeout=_WAIT_SECONDS):
-            raise HTTPException(503, "The server is busy. Try again.", {"Retry-After": "10"})
-        try:
-            with self._database.snapshot() as connection:
-                role = "; SET LOCAL ROLE sis_reader" if self.as_reader else ""
-                connection.exec_driver_sql(f"SET LOCAL statement_timeout = '{_STATEMENT_SECONDS}s'{role}")
-                yield connection
-        finally:
-            turn.release()
+    def reading(self) -> Iterator[Connection]:
+        with self._database.snapshot() as connection:
+            role = "; SET LOCAL ROLE sis_reader" if self.as_reader else ""
+            connection.exec_driver_sql(f"SET LOCAL statement_timeout = '{_STATEMENT_SECONDS}s'{role}")
+            yield connection
 
     def views(self, connection: Connection, reference: str) -> Views:
         """Versions never change, so only the name is looked up each time."""
@@ -70,14 +60,12 @@ class Library:
         """Finding out costs as much as gathering a build's inputs, so the answer is kept until something changes."""
         with self.reading() as connection:
             epoch = tuple(connection.exec_driver_sql(_EPOCH).one())
-        if (known := self._statuses.get((epoch, reference))) is None:
-            with self.reading(slow=True) as connection:
-                known = self._statuses.get((epoch, reference)) or map_statuses(
-                    connection, [reference] if reference else sorted(map_names(connection))
-                )
-                current = {key: found for key, found in self._statuses.items() if key[0] == epoch}
-                self._statuses = current | {(epoch, reference): known}
-        return known
+            if epoch != self._epoch:
+                self._epoch, self._statuses = epoch, {}
+            if reference not in self._statuses:
+                names = [reference] if reference else sorted(map_names(connection))
+                self._statuses[reference] = map_statuses(connection, names)
+        return self._statuses[reference]
 
 
 async def _library(request: Request) -> Library:

@@ -18,11 +18,13 @@ from sis.maps.display.warping import outline, warp
 from sis.maps.report.trials import read_trials
 from sis.maps.report.verdicts import verdict
 from sis.web import answers
+from sis.web.lanes import checking, quick
 from sis.web.library import Shelf
 from sis.web.places import Place, Png, Tile
 
 router = APIRouter(tags=["maps"])
 MapName = Annotated[str, Path(description="NAME@VERSION, or NAME for the published version, else the newest.")]
+Colours = Annotated[str | None, Query(description="A map whose colours to use, to compare the two.")]
 
 _VERSIONS = "SELECT map, version, published, method, revision, created_at FROM soil.map_version"
 _VALUES = """SELECT label, sis.raster_value(raster_id, CAST(:point AS geometry)) FROM sis.map_layer
@@ -32,6 +34,7 @@ _IN_GRID = """SELECT ST_X(p), ST_Y(p) FROM sis.map_version v JOIN sis.grid g ON 
 
 
 @router.get("/maps")
+@quick
 def list_maps(library: Shelf) -> list[answers.MapEntry]:
     """Every map, with its versions."""
     found: dict[str, list[answers.VersionEntry]] = {}
@@ -45,6 +48,7 @@ def list_maps(library: Shelf) -> list[answers.MapEntry]:
 
 
 @router.get("/status")
+@checking
 def map_status(library: Shelf, map: str | None = None) -> list[answers.MapStatus]:
     """Whether versions are out of date: the one named as NAME@VERSION, else each published and newest one."""
     return [
@@ -61,6 +65,7 @@ def map_status(library: Shelf, map: str | None = None) -> list[answers.MapStatus
 
 
 @router.get("/maps/{map}")
+@quick
 def show_map(library: Shelf, map: MapName) -> answers.MapDetails:
     """A version's grid, layers, accuracy, credits and recipe."""
     with library.reading() as connection:
@@ -98,6 +103,7 @@ def show_map(library: Shelf, map: MapName) -> answers.MapDetails:
 
 
 @router.get("/maps/{map}/point")
+@quick
 def point(library: Shelf, map: MapName, place: Place) -> answers.Point:
     """The values in the cell that holds a point, as `soil.map_value` gives them."""
     with library.reading() as connection:
@@ -122,6 +128,7 @@ def point(library: Shelf, map: MapName, place: Place) -> answers.Point:
 
 
 @router.get("/maps/{map}/layers/{layer}/legend")
+@quick
 def legend(library: Shelf, map: MapName, layer: str) -> answers.Legend:
     """The colours of a layer's tiles."""
     with library.reading() as connection:
@@ -139,13 +146,8 @@ def legend(library: Shelf, map: MapName, layer: str) -> answers.Legend:
 
 
 @router.get("/maps/{map}/layers/{layer}/tiles/{z}/{x}/{y}.png", response_class=Png)
-def tile(
-    library: Shelf,
-    map: MapName,
-    layer: str,
-    address: Tile,
-    colours: Annotated[str | None, Query(description="A version whose colours to use, to compare the two.")] = None,
-) -> Png:
+@quick
+def tile(library: Shelf, map: MapName, layer: str, address: Tile, colours: Colours = None) -> Png:
     """An XYZ tile in web Mercator. It is transparent where the map has no value."""
     with library.reading() as connection:
         views = library.views(connection, map)

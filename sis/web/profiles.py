@@ -12,6 +12,7 @@ from sis.errors import InputError, NotFoundError
 from sis.maps.sketches import sketch_profiles
 from sis.survey.horizons import read_horizons
 from sis.web import answers
+from sis.web.lanes import drawing, quick
 from sis.web.library import Shelf
 
 router = APIRouter(tags=["profiles"])
@@ -28,6 +29,7 @@ _PAGE = """SELECT id, ST_X(geom) AS longitude, ST_Y(geom) AS latitude, dataset, 
 
 
 @router.get("/profiles")
+@quick
 def list_profiles(
     library: Shelf,
     request: Request,
@@ -50,6 +52,7 @@ def list_profiles(
 
 
 @router.get("/profiles/{id}")
+@quick
 def show_profile(library: Shelf, id: ProfileId) -> answers.Profile:
     """A profile with its horizons and measurements, as the `soil` views give them."""
     with library.reading() as connection:
@@ -60,9 +63,10 @@ def show_profile(library: Shelf, id: ProfileId) -> answers.Profile:
 
 
 @router.get("/profiles/{id}/sketch.svg", response_class=Response, responses={200: {"content": {"image/svg+xml": {}}}})
+@drawing
 def sketch(library: Shelf, id: ProfileId) -> Response:
     """The horizons in their Munsell colours."""
-    with library.reading(slow=True) as connection:
+    with library.reading() as connection:
         code = _profile(connection, id)["profile"]
         if (horizons := read_horizons(connection, pd.DataFrame({"profile_id": [id]}))).empty:
             raise NotFoundError(f'Profile "{code}" has no horizons to sketch.')

@@ -51,7 +51,7 @@ def _property_verdict(score: Score, unit: str) -> str:
         elif round(covered * score.n) > most:
             judgement = "so the intervals err on the safe side"
         else:
-            judgement = "as they should, give or take chance"
+            judgement = "which is close to what they promise"
         words.append(f"{covered:.0%} lie within the map's 90% intervals, {judgement}.")
     return " ".join(words)
 

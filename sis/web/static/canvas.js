@@ -68,7 +68,7 @@ export const showProfiles = latest(async (isCurrent, wanted) => {
   const page = wanted ? await ask(address`profiles`, { bbox, local, limit: MOST_PROFILES }) : { features: [] };
   if (!isCurrent()) return;
   profiles.clearLayers();
-  const radius = page.features.length > 500 ? 2.5 : 3.5;
+  const radius = page.features.length > 200 ? 2.75 : 4;
   const style = { renderer, radius, weight: 1, color: "white", fillColor: "#111", fillOpacity: 1 };
   for (const feature of page.features) {
     const { x, y, dataset, profile } = feature.properties;

@@ -43,7 +43,8 @@ function offerChoices() {
   offer("map", maps.map((entry) => [entry.map, entry.map + (isStale(reference(entry)) ? ", stale" : "")]), details.map);
   offer("version", versions, state.map);
   offer("slice", [...new Map(details.layers.map((one) => [one.slice, one.slice_title || "all"]))], layer.slice, 2);
-  offer("layer", details.layers.filter((one) => one.slice === layer.slice).map((one) => [one.layer, one.title]), layer.layer);
+  const inSlice = details.layers.filter((one) => one.slice === layer.slice);
+  offer("layer", inSlice.map((one) => [one.layer, one.title]), layer.layer);
   offer("compare", comparable, state.compare, 2);
   offer("soilmap", [["", "none"], ...legacy.map((name) => [name, name])], state.soilmap, 2);
   byId("slice-name").textContent = layer.variable ? "Variable" : layer.valid_on ? "Date" : "Depth";
@@ -95,7 +96,8 @@ function showAbout() {
 async function rightSide(layer) {
   if (comparedSoilmap()) {
     const url = address`soilmaps/${comparedSoilmap()}`;
-    return { url: `${url}${XYZ}?fill=true`, name: comparedSoilmap(), key: await ask(`${url}/legend`) };
+    const key = await ask(`${url}/legend`, { colours: state.map });
+    return { url: `${url}${XYZ}?fill=true&colours=${state.map}`, name: comparedSoilmap(), key };
   }
   if (!state.compare) return null;
   const other = await askOnce(address`maps/${state.compare}`);
@@ -146,7 +148,8 @@ async function readPlace(latlng) {
   const comparable = versions.filter((details) => !details.bounds === !shown.details.bounds);
   const points = await Promise.all(comparable.map((details) => ask(address`maps/${reference(details)}/point`, query)));
   const legacy = [...new Set([state.soilmap, comparedSoilmap()])].filter(Boolean);
-  const units = await Promise.all(legacy.map((name) => ask(address`soilmaps/${name}/point`, query)));
+  const coloured = { ...query, colours: state.map };
+  const units = await Promise.all(legacy.map((name) => ask(address`soilmaps/${name}/point`, coloured)));
   const nearest = canvas.nearestProfiles(latlng, 3).map(({ marker, metres }) => element(
     "li",
     element("button", { onclick: () => openProfile(marker) }, marker.feature.properties.profile),
