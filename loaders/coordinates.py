@@ -1,4 +1,6 @@
-"""Placing sites on the globe, and checking them against the area of use of their CRS."""
+"""Reading coordinates, placing sites on the globe, and checking them against the area of use of their CRS."""
+
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,46 +10,91 @@ from pyproj import CRS
 from sis.crs import LOCAL, WGS84, crs_name, normalise_crs, transform
 from sis.errors import InputError
 
-from .findings import Finding, Severity
+from .coded import blanked, distinct
+from .columns import Column
+from .findings import Finding, Severity, findings_for
+from .rows import RowReader
 
 # Surveys often run a little over the edge of a projection zone.
 _MARGIN_DEGREES = 3.0
+_PART = r"\d+(?:[.,]\d+)?"
+_ANGLE = re.compile(
+    rf"(?P<before>[NSEWZ]|[+−-])? ?(?P<degrees>{_PART}) ?(?:[°º˚d: ] ?(?:(?P<minutes>{_PART}) ?"
+    rf"(?:['′’´m: ] ?(?:(?P<seconds>{_PART}) ?(?:[\"″”]|''|′′|’’|´´|s(?= ?[NSEW]))?)?)?)?)? ?(?P<after>[NSEWZnsew])?"
+)
+_HEMISPHERES = {"x": "EW", "y": "NSZ"}
 
 
-def place_sites(profiles: pd.DataFrame, crs: str | None) -> tuple[pd.DataFrame, list[Finding]]:
-    """Add `crs`, `longitude` and `latitude`."""
-    profiles = profiles.assign(crs="", longitude=np.nan, latitude=np.nan)
+def read_coordinate(rows: RowReader, column: Column, axis: str) -> NDArray[np.float64]:
+    """A number, or degrees, minutes and seconds. O is not read: it is east in Dutch and German, and west in French."""
+    read = rows.number_reader(column)
+
+    def coordinate(text: str) -> float | None:
+        if (number := read(text)) and not number.qualifier and number.unit in (None, "m"):
+            return number.value
+        if not (match := _ANGLE.fullmatch(" ".join(text.split()))) or (match["before"] and match["after"]):
+            return None
+        side = (match["before"] or match["after"] or "+").upper()
+        if side.isalpha() and side not in _HEMISPHERES[axis]:
+            raise InputError(
+                f'{rows.table.name}, row {rows.numbers[column.cells == text][0]}, column "{column.header}": "{text}" '
+                f"cannot be {axis}. x is the longitude and y the latitude: swap them under [columns] in a mapping."
+            )
+        parts = [float(part.replace(",", ".")) for part in match.group("degrees", "minutes", "seconds") if part]
+        if parts[0] > 180 or any(part >= 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
+            return None
+        return sum(part / 60**place for place, part in enumerate(parts)) * (-1 if side in "SWZ-−" else 1)
+
+    return rows.values(column, coordinate, "a coordinate")
+
+
+def place_sites(profiles: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """Add `longitude` and `latitude`."""
+    profiles = profiles.assign(longitude=np.nan, latitude=np.nan)
     half = profiles.x.isna() != profiles.y.isna()
     findings = _findings(profiles[half], "set_aside", "half_coordinates", "only one coordinate is given.")
     profiles.loc[half, ["x", "y"]] = np.nan
-    placed = profiles.x.notna()
-    if not placed.any():
-        return profiles, findings
-    if not crs:
+    if len(lost := profiles[profiles.x.notna() & profiles.crs.isna()]):
         raise InputError(
-            f"{profiles.file[placed].iloc[0]}: the coordinates need a reference system. Give --crs (such as "
-            'EPSG:4326 for longitude and latitude, or "local"), or the mapping key `crs`.'
+            f"{lost.file.iloc[0]}: the coordinates need a reference system. Give --crs (such as EPSG:4326 for "
+            'longitude and latitude, or "local"), or the mapping key `crs`.'
         )
-    profiles.loc[placed, "crs"] = crs = normalise_crs(crs)
-    if crs == LOCAL:
-        return profiles, findings
-    xy = profiles[["x", "y"]].to_numpy(np.float64)
-    degrees = transform(xy, crs, WGS84)
-    outside = placed & ~_in_area(degrees, crs)
-    fits_swapped = _in_area(transform(xy[:, ::-1], crs, WGS84), crs)
+    for crs in distinct(profiles.crs.array):
+        if crs != LOCAL and len(sites := profiles[(profiles.crs == crs) & profiles.x.notna()]):
+            degrees = _on_globe(sites, crs, findings)
+            profiles.loc[sites.index, ["longitude", "latitude"]] = degrees
+            profiles.loc[sites.index[np.isnan(degrees[:, 0])], ["x", "y"]] = np.nan
+    return profiles.assign(crs=blanked(profiles.crs.array, profiles.x.isna().to_numpy())), findings
+
+
+def read_crs(text: str) -> str:
+    """A bare number is an EPSG code."""
+    return normalise_crs(f"EPSG:{text}" if text.isdecimal() else text)
+
+
+def _on_globe(sites: pd.DataFrame, crs: str, findings: list[Finding]) -> NDArray[np.float64]:
+    xy = sites[["x", "y"]].to_numpy(np.float64)
+    degrees = transform(xy, crs, WGS84).copy()
+    # Databases write 0, 0 for a place that is not known.
+    origin = (xy == 0).all(axis=1)
+    findings += _findings(sites[origin], "set_aside", "zero_coordinates", "0, 0 stands for no coordinates.")
+    outside = ~_in_area(degrees, crs) & ~origin
+    fits_swapped = np.zeros(len(xy), bool)
+    fits_swapped[outside] = _in_area(transform(xy[outside, ::-1], crs, WGS84), crs) if outside.any() else False
     message = f"the coordinates lie outside the area of {crs_name(crs)}."
-    if outside.sum() > placed.sum() / 2:
-        first = profiles[outside].iloc[0]
-        remedy = "x and y seem to be swapped." if fits_swapped[outside].mean() > 0.5 else "Check the CRS."
-        raise InputError(f"{first.file}, row {first.row_number} and {outside.sum() - 1} more: {message} {remedy}")
-    nowhere = placed & ~((np.abs(degrees) <= [180, 90]).all(axis=1))
-    findings += _findings(profiles[nowhere], "set_aside", "impossible_coordinates", message)
+    in_degrees = CRS(crs).is_projected and (np.abs(xy) <= 180).all() and not origin.all()
+    if outside.sum() > (~origin).sum() / 2 or in_degrees:
+        first = sites[outside].iloc[0] if outside.any() else sites.iloc[0]
+        remedy = "x and y seem to be swapped." if fits_swapped.sum() > outside.sum() / 2 else "Check the CRS."
+        if in_degrees:
+            message, remedy = f"the coordinates look like degrees, but {crs_name(crs)} is projected.", "Check the CRS."
+        raise InputError(f"{first.file}, row {first.row_number} and {max(outside.sum() - 1, 0)} more: {message} {remedy}")
+    nowhere = ~(np.abs(degrees) <= [180, 90]).all(axis=1) & ~origin
     for swapped, hint in ((fits_swapped, " x and y may be swapped."), (~fits_swapped, "")):
-        findings += _findings(profiles[outside & ~nowhere & swapped], "warning", "outside_crs", message + hint)
-    profiles[["longitude", "latitude"]] = degrees
-    profiles.loc[nowhere, ["x", "y", "longitude", "latitude"]] = np.nan
-    profiles.loc[nowhere, "crs"] = ""
-    return profiles, findings
+        findings += _findings(sites[nowhere & swapped], "set_aside", "impossible_coordinates", message + hint)
+        findings += _findings(sites[outside & ~nowhere & swapped], "warning", "outside_crs", message + hint)
+    degrees[nowhere | origin] = np.nan
+    return degrees
 
 
 def _in_area(degrees: NDArray[np.float64], crs: str) -> NDArray[np.bool_]:
@@ -61,7 +108,4 @@ def _in_area(degrees: NDArray[np.float64], crs: str) -> NDArray[np.bool_]:
 
 
 def _findings(rows: pd.DataFrame, severity: Severity, kind: str, message: str) -> list[Finding]:
-    return [
-        Finding(row.file, severity, kind, message, row.row_number, None, row.code, f"{row.x}, {row.y}")
-        for row in rows.itertuples()
-    ]
+    return findings_for(rows, severity, kind, message, [f"{x}, {y}" for x, y in zip(rows.x, rows.y, strict=True)])

@@ -1,10 +1,28 @@
-"""Telling gaps, overlaps and other depth faults apart. They are flagged, never repaired."""
+"""Reading depths, and telling gaps, overlaps and other faults apart. Those are flagged, never repaired."""
+
+import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from .findings import Finding
+from sis.errors import InputError
 
+from .coded import Rows, coded, distinct, spread, where
+from .columns import Column, Part
+from .findings import Finding, findings_for
+from .rows import RowReader
+
+Depths = NDArray[np.float64]
+
+_CENTIMETRES = {"cm": 1, "m": 100, "dm": 10, "mm": 0.1, "in": 2.54, "inch": 2.54, "inches": 2.54, '"': 2.54, "ft": 30.48}
+_UNIT = r"(?:cm|mm|dm|m|inches|inch|in|ft|\")"
+_RANGE = re.compile(
+    rf"(?P<top>[+−-]?[\d.,]+) ?(?P<first>{_UNIT})? ?(?:[-–—−]|to|bis|tot|[aà]) ?(?P<bottom>>? ?[+−-]?[\d.,]+) ?"
+    rf"(?P<rest>\+? ?{_UNIT}? ?\+?)",
+    re.IGNORECASE,
+)
 _MESSAGES = {
     "gap": "there is a gap above this layer.",
     "overlap": "this layer overlaps one above it.",
@@ -13,11 +31,76 @@ _MESSAGES = {
 }
 
 
-def flag_depths(layers: pd.DataFrame) -> tuple[pd.Series, list[Finding]]:
-    """The flag of each layer, for layers sorted by profile, top and bottom."""
+def length_reader(rows: RowReader, column: Column, default: str | None) -> Callable[[str], float | None]:
+    """In cm. A unit in the cell comes first, then that of the header, then `default`."""
+    stated = re.match(rf"{_UNIT}(?!\w)", (column.unit or "").casefold())
+    if column.unit and not stated and not default and column.unit.casefold() in ("feet", "meter", "metre", "meters"):
+        raise InputError(f'{rows.table.name}, column "{column.header}": set the mapping key `depth_unit`.')
+    unit, read = stated[0] if stated else default or "cm", rows.number_reader(column)
+
+    def length(text: str) -> float | None:
+        number = read(text)
+        factor = _CENTIMETRES.get((number.unit or unit).casefold()) if number else None
+        # Depths that passed through single precision, such as 10.0000001490116, must meet the next top.
+        return round(number.value * factor, 3) + 0.0 if number and factor and not number.qualifier else None
+
+    return length
+
+
+def read_depths(rows: RowReader, part: Part) -> tuple[Depths, Depths, Rows]:
+    """Top, bottom, and whether the layer goes on below that bottom."""
+    unit = rows.mapping.depth_unit
+    if "top" in part.fields:
+        upper, lower = part.fields["top"], part.fields["bottom"]
+        top, length = rows.values(upper, length_reader(rows, upper, unit), "a depth"), length_reader(rows, lower, unit)
+        bottom = rows.values(lower, lambda text: length(_closed(text)) if _closed(text) else np.nan, "a depth")
+    else:
+        lower = part.fields["depth"]
+        length = length_reader(rows, lower, unit)
+        pairs = [(np.nan, np.nan) if rows.lacks_number(text) else _range(text, length) for text in distinct(lower.cells)]
+        rows.report_unreadable(spread(lower.cells, (None in pair for pair in pairs), bool, False), lower, "a depth")
+        pairs = [(np.nan, np.nan) if None in pair else pair for pair in pairs]
+        top, bottom = (spread(lower.cells, (pair[end] for pair in pairs), np.float64, np.nan) for end in (0, 1))
+    if rows.mapping.depths == "negative":
+        top, bottom = 0.0 - top, 0.0 - bottom
+    elif rows.mapping.depths == "litter-upward":
+        litter = _above_the_surface(rows.profiles.codes, top, bottom)
+        top, bottom = np.where(litter, 0.0 - top, top), np.where(litter, 0.0 - bottom, bottom)
+    is_open = where(lower.cells, lambda text: _closed(text) != text) & ~np.isnan(top)
+    bottom = np.where(is_open & (bottom == top), np.nan, bottom)
+    if not (unit or lower.unit) and 0 < np.nanmax(bottom, initial=0) <= 5 and (bottom[bottom > 0] % 1).any():
+        message = 'no layer reaches below 5 cm. If the depths are in metres, set depth_unit = "m" in the mapping.'
+        rows.report_once(bottom > 0, "warning", "likely_unit", message, lower)
+    return top, bottom, is_open
+
+
+def _closed(text: str) -> str:
+    return re.sub(r"(?<=[\da-z\"]) ?\+|> ?|^\+$", "", text) if "+" in text or ">" in text else text
+
+
+def _range(text: str, length: Callable[[str], float | None]) -> tuple[float | None, float | None]:
+    """0-15 or 80-120+. A single depth is a point, and with + it has no bottom."""
+    if not (match := _RANGE.fullmatch(text)):
+        return length(_closed(text)), length(_closed(text))
+    unit = match["rest"].strip("+ ")
+    return length(match["top"] + (match["first"] or unit)), length(match["bottom"].lstrip("> ") + unit)
+
+
+def _above_the_surface(profiles: NDArray[np.integer], top: Depths, bottom: Depths) -> Rows:
+    """Layers such as 8 to 5 and 5 to 0, which count down to the mineral surface. Other inverted ones are faults."""
+    litter = (top > bottom) & (bottom == 0)
+    starts, ends = (pd.MultiIndex.from_arrays([profiles, depth]) for depth in (top, bottom))
+    while (more := (top > bottom) & ~litter & ends.isin(starts[litter])).any():
+        litter |= more
+    return litter
+
+
+def flag_depths(layers: pd.DataFrame) -> tuple[pd.Categorical, list[Finding]]:
+    """For layers sorted by profile, top and bottom. Samples are compared with samples, and horizons with horizons."""
     top, bottom = layers.top_cm, layers.bottom_cm
-    above = layers.groupby("profile")[["top_cm", "bottom_cm"]].shift()
-    reached = above.bottom_cm.fillna(above.top_cm).groupby(layers.profile).cummax()
+    series = layers.profile.to_numpy() * 4 + layers.kind.array.codes
+    above = layers[["top_cm", "bottom_cm"]].groupby(series).shift()
+    reached = above.bottom_cm.fillna(above.top_cm).groupby(series).cummax()
     conditions = {
         "no_bottom": top.notna() & bottom.isna(),
         "zero_thickness": top == bottom,
@@ -25,11 +108,10 @@ def flag_depths(layers: pd.DataFrame) -> tuple[pd.Series, list[Finding]]:
         "overlap": top < reached,
         "gap": (top > reached) & above.bottom_cm.notna(),
     }
-    flags = pd.Series(np.select(list(conditions.values()), list(conditions), ""), layers.index)
-    # Sampled intervals need not join up.
-    doubtful = flags.isin(_MESSAGES) & ~((flags == "gap") & (layers.kind == "sample"))
-    findings = [
-        Finding(layer.file, "warning", flag, _MESSAGES[flag], layer.row_number, profile=layer.code)
-        for layer, flag in zip(layers[doubtful].itertuples(), flags[doubtful], strict=True)
-    ]
+    flags = coded(conditions, np.select(list(conditions.values()), range(len(conditions)), -1))
+    # Sampled intervals need not join up, and a bottom that was typed as open is no fault.
+    meant = {"gap": layers.kind == "sample", "no_bottom": layers.get("open_bottom", top * np.nan).notna()}
+    findings = []
+    for flag, message in _MESSAGES.items():
+        findings += findings_for(layers[(flags == flag) & ~meant.get(flag, top.isna())], "warning", flag, message)
     return flags, findings

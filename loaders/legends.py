@@ -1,33 +1,103 @@
-"""Legend tables: a code, and optionally a label and a colour, for each class or map unit."""
+"""Tables about classes: legends (a code, and optionally a label, a colour and a wider class) and recodings."""
 
+import json
 import re
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
-from sis.errors import InputError
+from sis.errors import InputError, suggest
 from sis.grid import LegendClass
 
+from .findings import Finding, SourceFile
 from .tables import Table, read_table
 
+_HEADERS = {
+    "code": ("code", "unit", "map_unit", "mapunit", "value", "number", "symbol", "musym", "class", "id"),
+    "label": ("label", "name", "description", "muname", "omschrijving", "naam", "bezeichnung", "nom", "nombre", "nome"),
+    "colour": ("colour", "color", "kleur", "farbe", "couleur", "cor"),
+    "parent": ("parent", "parent_code"),
+    "profile": ("profile",),
+}
 
-def read_legend(path: Path) -> dict[str, LegendClass]:
-    """By the text of the first column. The label is `label`, `name` or else the second column."""
-    table = read_table(path)
-    key, *others = table.cells.columns
-    colour = _first_column(table, "colour", "color")
-    label = _first_column(table, "label", "name") or next((name for name in others if name != colour), None)
-    legend: dict[str, LegendClass] = {}
-    for row, cells in table.cells.iterrows():
-        if cells[key] in legend:
-            raise InputError(f'{path.name}, row {row}: "{cells[key]}" is listed twice.')
-        if colour and not re.fullmatch(r"(#[0-9a-fA-F]{6})?", cells[colour]):
-            raise InputError(f'{path.name}, row {row}: "{cells[colour]}" is not a colour such as #a0522d.')
-        legend[cells[key]] = LegendClass(
-            cells[key],
-            cells[label] or None if label else None,
-            cells[colour].lower() or None if colour else None,
-        )
+
+@dataclass(frozen=True)
+class Legend:
+    classes: dict[str, LegendClass]
+    parents: dict[str, str]
+    profiles: dict[str, str]
+    """The representative profile of each map unit."""
+    extras: dict[str, str]
+    """The other columns, as JSON."""
+    source: SourceFile
+    findings: list[Finding]
+
+
+def find_columns(
+    table: Table, usual: Mapping[str, tuple[str, ...]], named: Mapping[str, str]
+) -> dict[str, str | None]:
+    """The header for each role: the one that was named, else the first usual one."""
+    found: dict[str, str | None] = {}
+    for role, names in usual.items():
+        if role in named and not table.has(named[role]):
+            raise InputError(f'{table.name}: there is no column "{named[role]}". {suggest(named[role], table.cells)}')
+        free = (header for header in map(table.column, names) if header not in (*found.values(), *named.values()))
+        found[role] = table.column(named[role]) if role in named else next(filter(None, free), None)
+    return found
+
+
+def whole_table(table: Table) -> SourceFile:
+    """A small table is mended in a moment, and a row left out of it would change a map unnoticed."""
+    for finding in table.findings:
+        if finding.kind == "short_row":
+            raise InputError(str(finding).partition(" If only")[0])
+    stored, left = len(table.cells), table.rows_set_aside
+    return SourceFile(table.name, table.sha256, stored + left, stored, left)
+
+
+def read_legend(path: Path, encoding: str | None = None, named: Mapping[str, str] | None = None) -> Legend:
+    """Without known headers, the code is the first column and the label the next."""
+    named = named or {}
+    table = read_table(path, encoding, expected=[*named.values(), *(name for names in _HEADERS.values() for name in names)])
+    columns = find_columns(table, _HEADERS, named)
+    # R writes its row names in a first column without a header.
+    others = [header for header in table.cells if header not in columns.values() and header != "column 1"]
+    code = columns["code"] or (others.pop(0) if others else table.cells.columns[0])
+    label = columns["label"] or (others.pop(0) if others else None)
+    legend = Legend({}, {}, {}, {}, whole_table(table), table.findings)
+    for row, cells in zip(table.cells.index, table.cells.astype(object).to_dict("records"), strict=True):
+        place, key = f"{table.name}, row {row}", cells[code]
+        entry = LegendClass(key, cells.get(label) or None, _colour(cells.get(columns["colour"], ""), place))
+        if not key:
+            raise InputError(f'{place}: the code, in the column "{code}", is missing.')
+        if legend.classes.setdefault(key, entry) != entry:
+            raise InputError(f'{place}: "{key}" is listed twice. If "{code}" is not the code, head that column "code".')
+        for found, role in ((legend.parents, "parent"), (legend.profiles, "profile")):
+            if cells.get(columns[role]):
+                found[key] = cells[columns[role]]
+        if extra := {header: cells[header] for header in others if cells[header]}:
+            legend.extras[key] = json.dumps(extra, ensure_ascii=False, sort_keys=True)
     return legend
 
 
-def _first_column(table: Table, *names: str) -> str | None:
-    return next(filter(None, map(table.column, names)), None)
+def _colour(text: str, place: str) -> str | None:
+    """#a0522d, with or without # and opacity, or 160,82,45."""
+    if match := re.fullmatch(r"#?([0-9a-f]{6})(?:[0-9a-f]{2})?|", text.lower()):
+        return match[1] and f"#{match[1]}"
+    parts = re.fullmatch(r"(?:rgb)?\(?(\d{1,3})[ ,;]+(\d{1,3})[ ,;]+(\d{1,3})(?:[ ,;]+\d{1,3})?\)?", text.lower())
+    if parts and max(map(int, parts.groups())) < 256:
+        return "#" + bytes(map(int, parts.groups())).hex()
+    raise InputError(f'{place}: "{text}" is not a colour such as #a0522d.')
+
+
+def read_recoding(path: Path) -> tuple[dict[str, str], SourceFile]:
+    """The columns `from` and `to`, or else the first two."""
+    table = read_table(path, expected=("from", "to"))
+    headers = [table.column("from"), table.column("to")] if table.has("from") and table.has("to") else [*table.cells]
+    if len(headers) < 2:
+        raise InputError(f"{table.name}: a recoding table needs two columns, headed from and to.")
+    recoding: dict[str, str] = {}
+    for row, old, new in zip(table.cells.index, *map(table.text, map(str, headers[:2])), strict=True):
+        if recoding.setdefault(old, new) != new:
+            raise InputError(f'{table.name}, row {row}: "{old}" is recoded both as "{recoding[old]}" and as "{new}".')
+    return recoding, whole_table(table)

@@ -1,88 +1,163 @@
-"""Site and horizon files, joined into one survey."""
+"""Tables of sites, horizons and analyses, made into one survey."""
 
 from collections.abc import Mapping as Lookup
 from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
+import numpy as np
 
-from sis.errors import InputError
+from sis.errors import InputError, suggest
 
-from .columns import layout_of, require_mapped_columns
+from .coded import stacked
+from .columns import Layout, layout_of, require_mapped_columns
 from .coordinates import place_sites
 from .depths import flag_depths
-from .findings import Finding
-from .mapping import Mapping
-from .records import MEASUREMENT_FIELDS, Survey
-from .sheet import Sheet
-from .tables import read_table
+from .findings import Finding, SourceFile, companion_files
+from .joining import join_layers, join_profiles
+from .keys import identify_by_layer, identify_rows, keep_chosen
+from .legends import read_recoding
+from .mapping import RECODABLE, Mapping
+from .plausibility import check_texture
+from .records import Survey
+from .rows import RowReader
+from .sheet import Recodings, Sheet
+from .survey_files import Opened, open_tables
+from .tables import Table, plain_header
 from .vocabulary import Property
+
+_NOT_DATA = ("instructions",)
 
 
 def read_survey(
-    paths: Sequence[Path], mapping: Mapping, properties: Lookup[str, Property], crs: str | None = None
+    paths: Sequence[Path],
+    mapping: Mapping | None,
+    properties: Lookup[str, Property],
+    crs: str | None = None,
+    *,
+    sheets: Sequence[str] = (),
+    encoding: str | None = None,
 ) -> Survey:
-    tables = [read_table(path, mapping.encoding) for path in paths]
-    require_mapped_columns(tables, mapping)
-    sheets = [Sheet(table, layout_of(table, mapping, properties)) for table in tables]
-    findings = [finding for sheet in sheets for finding in sheet.findings]
-    if not any(len(sheet.cells) for sheet in sheets):
-        raise InputError(f"No row can be stored. The first fault is in {findings[0]}")
-    findings += [
-        Finding(sheet.table.name, "notice", "unmapped", f"kept as text only: {', '.join(sheet.layout.unmapped)}.")
-        for sheet in sheets
-        if sheet.layout.unmapped
-    ]
-    profiles, misplaced = place_sites(_one_row_per_profile(sheets), crs or mapping.crs)
-    layers, measurements = _join_layers(sheets, profiles)
-    flags, depth_findings = flag_depths(layers)
-    return Survey(
-        profiles=profiles,
-        layers=layers.assign(depth_flag=flags),
-        measurements=measurements,
-        description=mapping.dataset,
-        properties=list({item.property.name: item.property for s in sheets for item in s.layout.measured}.values()),
-        files=[sheet.source for sheet in sheets],
-        findings=findings + misplaced + depth_findings,
-    )
+    """Without a mapping, one that came with the files is used."""
+    mapping, opened = open_tables(paths, mapping, sheets, encoding)
+    layouts, skipped = _layouts(opened, mapping, properties)
+    require_mapped_columns(layouts, mapping)
+    survey = survey_of(layouts, mapping, properties, crs)
+    survey.files.extend(file for path in paths for file in companion_files(path))
+    survey.findings.extend(skipped)
+    return survey
 
 
-def _one_row_per_profile(sheets: Sequence[Sheet]) -> pd.DataFrame:
-    rows = pd.concat([sheet.sites for sheet in sheets], ignore_index=True)
-    rows = rows.mask(rows == "")
-    _refuse_conflicts(rows, "code", [name for name in rows if name not in ("code", "file", "row_number")])
-    profiles = rows.groupby("code").first().reset_index()
-    profiles["site"] = profiles.site.fillna(profiles.code)
-    site_fields = ["x", "y", "position_error_m", "stratum"]
-    _refuse_conflicts(profiles, "site", site_fields)
-    profiles[site_fields] = profiles.groupby("site")[site_fields].transform("first")
-    texts = [name for name in profiles if name not in ("x", "y", "position_error_m", "row_number")]
-    profiles[texts] = profiles[texts].astype(object).fillna("")
-    return profiles
+def survey_of_tables(tables: Sequence[Table], mapping: Mapping, properties: Lookup[str, Property]) -> Survey:
+    """For loaders of standard sources, which write tables with the standard headers."""
+    return survey_of([layout_of(table, mapping, properties) for table in tables], mapping, properties, None)
 
 
-def _refuse_conflicts(rows: pd.DataFrame, key: str, fields: Sequence[str]) -> None:
-    for field in fields:
-        distinct = rows[rows[field].notna()].drop_duplicates([key, field])
-        clashes = distinct[distinct.duplicated(key, keep=False)].sort_values(key, kind="stable")
-        if len(clashes):
-            first, second = clashes.iloc[0], clashes.iloc[1]
+def survey_of(layouts: Sequence[Layout], mapping: Mapping, properties: Lookup[str, Property], crs: str | None) -> Survey:
+    known, (recodings, recoding_files) = dict(properties), _recodings(mapping)
+    sheets = _read_sheets([RowReader(layout) for layout in layouts], known, recodings, crs or mapping.crs)
+    findings = [finding for sheet in sheets for finding in sheet.rows.findings + _unmapped(sheet.rows.layout, known)]
+    if not any(sheet.rows.kept.any() for sheet in sheets):
+        fault = next((finding for finding in findings if finding.severity == "set_aside"), findings and findings[0])
+        empty = f"{layouts[0].table.name}: there are no rows below the header."
+        raise InputError(f"No row can be stored. The first fault is in {fault}" if fault else empty)
+    files = [_source(sheet.rows) for sheet in sheets] + recoding_files
+    profiles, clashes = join_profiles(sheets)
+    profiles, misplaced = place_sites(profiles)
+    layers, measurements, layer_clashes = join_layers(sheets, profiles)
+    layers["depth_flag"], depth_findings = flag_depths(layers)
+    findings += clashes + misplaced + layer_clashes + depth_findings + check_texture(layers, measurements)
+    used = [known[name] for name in measurements.property.array.categories]
+    return Survey(profiles, layers, measurements, mapping.dataset, used, files, findings, mapping.procedures)
+
+
+def _layouts(
+    opened: Sequence[Opened], mapping: Mapping, properties: Lookup[str, Property]
+) -> tuple[list[Layout], list[Finding]]:
+    """Of a workbook, the sheets that name profiles. The others are notes or lists, unless none is left."""
+    layouts, skipped = [], []
+    for item in opened:
+        own = mapping.for_table(item.file, item.table.sheet)
+        keys = [getattr(own.columns, name) or name for name in ("profile", "site", "layer_id")]
+        names = [key if isinstance(key, str) else key[0] for key in keys]
+        if item.optional and not any(map(item.table.has, names)):
+            message = "not loaded, as it has no column that names profiles."
+            skipped.append(Finding(item.table.name, "notice", "unused_sheet", message))
+        else:
+            layouts.append(layout_of(item.table, own, properties))
+    layouts = layouts or [layout_of(opened[0].table, mapping, properties)]
+    for layout in layouts:
+        only_samples = not layout.key and "site" not in layout.main.fields and layout.has_depths
+        if not layout.is_identified or only_samples or (not layout.key and not _has_other_key(layout, layouts)):
+            wanted, table = layout.mapping.columns.profile or "profile", layout.table
+            name = wanted if isinstance(wanted, str) else next(part for part in wanted if not table.has(part))
             raise InputError(
-                f'{second.file}, row {second.row_number}: "{second[key]}" has {field} {second[field]}, but '
-                f"{first[field]} in {first.file}, row {first.row_number}. If these are different profiles, "
-                "make `profile` under [columns] a list of the columns that tell them apart."
+                f'{table.name}: there is no column "{name}" to identify profiles. Name that column in a mapping, as '
+                f"`profile` under [columns]; --suggest-mapping drafts one. {_headers(table, name)}"
             )
+    return layouts, skipped
 
 
-def _join_layers(sheets: Sequence[Sheet], profiles: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    layers = pd.concat([sheet.layers for sheet in sheets], keys=range(len(sheets)))
-    layers["profile"] = pd.Index(profiles.code).get_indexer(layers.code)
-    layers = layers.sort_values(["profile", "top_cm", "bottom_cm"], kind="stable")
-    found = {number: sheet.measurements for number, sheet in enumerate(sheets) if sheet.measurements is not None}
-    if found:
-        measurements = pd.concat(found)
-        measurements["layer"] = layers.index.get_indexer(measurements.index)
-    else:
-        measurements = pd.DataFrame(columns=["layer", "property", "procedure", *MEASUREMENT_FIELDS])
-    measurements = measurements.astype({"layer": "int64"}).sort_values("layer", kind="stable")
-    return layers.reset_index(drop=True), measurements.reset_index(drop=True)
+def _has_other_key(layout: Layout, layouts: Sequence[Layout]) -> bool:
+    """A table without profile codes goes by its sites, or by samples that another table describes."""
+    if "site" in layout.main.fields:
+        return not layout.mapping.columns.profile or any(other.key for other in layouts)
+    return any(other.has_depths and "layer_id" in other.main.fields for other in layouts)
+
+
+def _headers(table: Table, wanted: str) -> str:
+    return suggest(wanted, table.cells).replace("Choose from:", "The headers are:").replace("There are none yet.", "")
+
+
+def _read_sheets(
+    readers: list[RowReader], properties: dict[str, Property], recodings: Recodings, crs: str | None
+) -> list[Sheet]:
+    layered = [rows.layout for rows in readers if rows.layout.has_layers]
+    dated_visits = not layered or any("date" in layout.main.fields for layout in layered)
+    for rows in readers:
+        identify_rows(rows, dated_visits)
+    if any(rows.mapping.only for rows in readers):
+        keep_chosen(readers)
+    described = any(rows.layout.has_depths and "layer_id" in rows.layout.main.fields for rows in readers)
+    later = [r for r in readers if described and "layer_id" in r.layout.main.fields and not r.layout.has_depths]
+    sheets = {id(rows): Sheet(rows, properties, recodings, crs) for rows in readers if rows not in later}
+    if later:
+        layers = stacked([frame for sheet in sheets.values() for frame, _ in sheet.parts if "layer_id" in frame])
+        for rows in later:
+            identify_by_layer(rows, layers)
+            sheets[id(rows)] = Sheet(rows, properties, recodings, crs)
+    return [sheets[id(rows)] for rows in readers]
+
+
+def _recodings(mapping: Mapping) -> tuple[Recodings, list[SourceFile]]:
+    recodings, files = {}, []
+    for name, given in mapping.recode.items():
+        if name not in (fields := [*RECODABLE, *mapping.classes]):
+            raise InputError(f"mapping: recode.{name}: there is no such field. {suggest(name, fields)}")
+        if isinstance(given, str):
+            recodings[name], file = read_recoding(Path(given))
+            files.append(file)
+        else:
+            recodings[name] = given
+    return recodings, files
+
+
+def _unmapped(layout: Layout, properties: Lookup[str, Property]) -> list[Finding]:
+    cells = layout.table.cells
+    expected = {*_NOT_DATA, *(layout.main.fields["layer_id"].parts if "layer_id" in layout.main.fields else ())}
+    headers = [name for name in layout.unmapped if name not in expected and (cells[name] != "").any()]
+    unitless = [name for name in headers if plain_header(name) in properties]
+    findings = [
+        Finding(layout.table.name, "warning", "no_unit", message, column_name=name)
+        for name in unitless
+        for message in [f'kept as text only, as it has no unit. Head it "{name} [UNIT]", or add it to a mapping.']
+    ]
+    if others := [name for name in headers if name not in unitless]:
+        listed = ", ".join(others[:20]) + (f" and {len(others) - 20} more" if len(others) > 20 else "")
+        findings.append(Finding(layout.table.name, "notice", "unmapped", f"kept as text only: {listed}."))
+    return findings
+
+
+def _source(rows: RowReader) -> SourceFile:
+    """A packed row is several rows of the table, and is stored if one of them is."""
+    read, stored = len(np.unique(rows.numbers)) + rows.table.rows_set_aside, len(np.unique(rows.numbers[rows.kept]))
+    return SourceFile(rows.table.name, rows.table.sha256, read, stored, read - stored)

@@ -1,6 +1,6 @@
 """A survey as the loaders hand it to the database."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -10,33 +10,26 @@ from .vocabulary import Property
 
 SITE_FIELDS = ["site", "x", "y", "crs", "position_error_m", "stratum"]
 PROFILE_FIELDS = [
-    "observed_on",
-    "date_precision",
-    "soil_class",
-    "land_use",
-    "groundwater_class",
-    "notes",
-    "extra",
+    *("observed_on", "date_precision", "soil_class", "land_use", "groundwater_class", "groundwater_cm"),
+    *("groundwater_highest_cm", "groundwater_lowest_cm", "notes", "licence", "extra"),
 ]
 LAYER_FIELDS = [
-    "top_cm",
-    "bottom_cm",
-    "kind",
-    "designation",
-    "colour",
-    "texture_class",
-    "depth_flag",
-    "extra",
+    *("top_cm", "bottom_cm", "open_bottom", "kind", "component", "share", "depth_flag", "notes", "extra"),
+    *("designation", "discontinuity", "master", "suffixes", "subdivision", "texture_class"),
+    *("colour", "hue", "colour_value", "chroma", "dry_colour", "dry_hue", "dry_colour_value", "dry_chroma"),
+    *("structure", "structure_grade", "structure_size", "structure_type"),
+    *("mottles", "mottle_abundance", "mottle_colour", "roots", "root_abundance", "root_size"),
+    *("boundary", "boundary_distinctness", "boundary_topography"),
 ]
-MEASUREMENT_FIELDS = ["value", "delivered", "qualifier", "error_sd", "origin"]
+MEASUREMENT_FIELDS = ["value", "delivered", "qualifier", "error_sd", "origin", "licence", "extra"]
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Missing text is empty, and missing numbers are NaN. Each frame is indexed from 0."""
+    """Text is categorical, what is missing is NaN, and a field that no file has may be absent. Indexed from 0."""
 
     profiles: pd.DataFrame
-    """`code`, `longitude`, `latitude`, the site fields and the profile fields."""
+    """`code`, `file`, `row_number`, `longitude`, `latitude`, the site and profile fields, and `class:SYSTEM`."""
     layers: pd.DataFrame
     """`profile` (a row of `profiles`), `row_number` and the layer fields."""
     measurements: pd.DataFrame
@@ -45,3 +38,5 @@ class Survey:
     properties: list[Property]
     files: list[SourceFile]
     findings: list[Finding]
+    procedures: dict[str, str] = field(default_factory=dict)
+    """Descriptions, by name."""

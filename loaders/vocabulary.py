@@ -1,5 +1,6 @@
 """Properties and their units, as the loaders need them."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ class Property:
     usual_max: float | None = None
     units: Mapping[str, float] = field(default_factory=dict, hash=False)
     """Other units, each with the factor that gives the storage unit."""
+    description: str | None = field(default=None, compare=False, repr=False)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -34,6 +36,7 @@ def _open_ended(low: float | None, high: float | None) -> tuple[float, float]:
 
 
 def _spelling(unit: str) -> str:
-    """g/cm³ and G / cm^3 are one unit. A capital M stays, because mg is not Mg."""
+    """g/cm³, g cm-3 and G / cm^3 are one unit. A capital M stays, because mg is not Mg."""
     plain = "".join(unicodedata.normalize("NFKC", unit).split()).replace("^", "").replace("μ", "u")
+    plain = re.sub(r"[.·]?(kg|cm|dm|m|d|h|s)[-−]([123])$", lambda per: f"/{per[1]}{per[2].strip('1')}", plain)
     return plain if plain.startswith("Mg/m") else plain.casefold()

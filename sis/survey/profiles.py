@@ -1,13 +1,20 @@
 """Storing a survey. The profile is the unit of change: an unchanged one keeps its rows, a changed one is replaced."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sqlalchemy import Connection, text
 
-from sis.db.frames import copy_frame, read_frame, read_value
+from sis.db.frames import read_frame, read_value
 from sis.errors import InputError
+from sis.loaders.coded import combined, constant, objects, rewritten
 from sis.loaders.mapping import Dataset
+from sis.loaders.merging import CLASS
 from sis.loaders.records import LAYER_FIELDS, MEASUREMENT_FIELDS, PROFILE_FIELDS, SITE_FIELDS, Survey
+from sis.survey.copying import copy_columns
+from sis.survey.digests import profile_digests
 from sis.survey.datasets import add_dataset, current_description, describe_dataset, find_dataset
 from sis.survey.revisions import LoadReport, lock_revisions, open_revision, record_files
 from sis.survey.vocabulary import procedure_id, property_ids
@@ -32,13 +39,9 @@ def store_survey(
         raise InputError("The dataset needs a name.")
     lock_revisions(connection)
     dataset_id = find_dataset(connection, dataset)
-    stored = read_frame(
-        connection,
-        "SELECT id, code, digest FROM sis.profile WHERE dataset_id = :id AND retired_in IS NULL",
-        id=dataset_id,
-    )
-    profiles = survey.profiles.assign(digest=_digests(survey))
-    kept = profiles.merge(stored, on=["code", "digest"]).code if len(stored) else []
+    stored = _stored_profiles(connection, dataset_id)
+    profiles = survey.profiles.assign(digest=profile_digests(survey), code=survey.profiles.code.astype(object))
+    kept = profiles[["code", "digest"]].merge(stored).code
     new, outdated = profiles[~profiles.code.isin(kept)], stored[~stored.code.isin(kept)]
     corrected = new[new.code.isin(stored.code)]
     if len(corrected) and not replace:
@@ -64,75 +67,92 @@ def store_survey(
     dataset_id = dataset_id or add_dataset(connection, dataset)
     if description != earlier:
         describe_dataset(connection, dataset_id, description, revision)
-    for statement in _RETIRE if replace else ():
-        connection.execute(text(statement), {"revision": revision, "profiles": retiring, "dataset": dataset_id})
+    if replace:
+        _retire(connection, dataset_id, retiring, revision)
     _insert(connection, survey, new, dataset_id, revision)
     already_flagged = set() if replace else set(kept)
     findings = [finding for finding in survey.findings if finding.profile not in already_flagged]
     record_files(connection, revision, survey.files, findings, dataset_id)
-    connection.exec_driver_sql("ANALYZE sis.site, sis.profile, sis.layer, sis.measurement")
+    connection.exec_driver_sql("ANALYZE sis.dataset, sis.site, sis.profile, sis.layer, sis.measurement")
     return LoadReport(dataset, revision, counts, survey.files, survey.findings)
 
 
-def _digests(survey: Survey) -> np.ndarray:
-    """A 64-bit digest per profile. Sums make it independent of the order of rows."""
-
-    def digest(frame: pd.DataFrame, children: np.ndarray | None = None) -> np.ndarray:
-        frame = frame if children is None else frame.assign(children=children)
-        return np.asarray(pd.util.hash_pandas_object(frame, index=False))
-
-    def totals(digests: np.ndarray, owners: pd.Series, count: int) -> np.ndarray:
-        sums = np.zeros(count, np.uint64)
-        np.add.at(sums, owners.to_numpy(), digests)
-        return sums
-
-    measurements = digest(survey.measurements[["property", "procedure", *MEASUREMENT_FIELDS]])
-    layers = digest(survey.layers[LAYER_FIELDS], totals(measurements, survey.measurements.layer, len(survey.layers)))
-    own = survey.profiles[SITE_FIELDS + PROFILE_FIELDS]
-    return digest(own, totals(layers, survey.layers.profile, len(own))).view(np.int64)
+def withdraw_profiles(connection: Connection, dataset_id: int, revision: int) -> int:
+    """Retire all of a dataset, and tell how many profiles that were."""
+    stored = _stored_profiles(connection, dataset_id)
+    _retire(connection, dataset_id, stored.id.tolist(), revision)
+    return len(stored)
 
 
-def _numbered(connection: Connection, table: str, rows: pd.DataFrame, revision: int) -> pd.DataFrame:
-    """Ids follow the highest in use, which is safe because only one revision is open at a time."""
+def _stored_profiles(connection: Connection, dataset_id: int | None) -> pd.DataFrame:
+    query = "SELECT id, code, digest FROM sis.profile WHERE dataset_id = :id AND retired_in IS NULL"
+    return read_frame(connection, query, id=dataset_id).astype({"code": object, "digest": "int64"})
+
+
+def _retire(connection: Connection, dataset_id: int, profiles: list[int], revision: int) -> None:
+    for statement in _RETIRE:
+        connection.execute(text(statement), {"revision": revision, "profiles": profiles, "dataset": dataset_id})
+
+
+def _append(connection: Connection, table: str, rows: pd.DataFrame, fields: list[str], **columns: Any) -> pd.Series:
+    """The ids given. They follow the highest in use, which is safe because only one revision is open at a time."""
     first = read_value(connection, f"SELECT coalesce(max(id), 0) + 1 FROM sis.{table}")
-    return rows.assign(id=np.arange(first, first + len(rows)), added_in=revision)
+    ids = range(first, first + len(rows))
+    given = {name: rows[name] for name in fields if name in rows and rows[name].notna().any()}
+    copy_columns(connection, table, {"id": ids, **given, **columns}, len(rows))
+    return pd.Series(np.arange(ids.start, ids.stop), rows.index)
 
 
 def _site_ids(connection: Connection, profiles: pd.DataFrame, dataset_id: int, revision: int) -> pd.Series:
     query = "SELECT code, id, x, y FROM sis.site WHERE dataset_id = :id AND retired_in IS NULL"
     stored = read_frame(connection, query, id=dataset_id).set_index("code")
-    sites = profiles.drop_duplicates("site").set_index("site")
+    codes = profiles.site.astype(object)
+    sites = profiles.set_axis(pd.Index(codes, dtype=object))[~codes.duplicated().to_numpy()]
     revisited = sites[sites.index.isin(stored.index) & sites.x.notna()]
     moved = revisited[(revisited[["x", "y"]] != stored.loc[revisited.index, ["x", "y"]]).any(axis=1)]
     if len(moved):
         first = moved.iloc[0]
         raise InputError(f'{first.file}, row {first.row_number}: site "{first.name}" is stored at other coordinates.')
-    sites = _numbered(connection, "site", sites[~sites.index.isin(stored.index)], revision)
+    sites = sites[~sites.index.isin(stored.index)]
     points = [
         f"SRID=4326;POINT({longitude!r} {latitude!r})" if longitude == longitude else ""
         for longitude, latitude in sites[["longitude", "latitude"]].to_numpy().tolist()
     ]
-    rows = sites[["id", "added_in", *SITE_FIELDS[1:]]].assign(code=sites.index, dataset_id=dataset_id, geom=points)
-    copy_frame(connection, "site", rows)
-    return profiles.site.map(pd.concat([stored.id, sites.id])).astype("int64")
+    owner = {"dataset_id": dataset_id, "added_in": revision}
+    ids = _append(connection, "site", sites, SITE_FIELDS[1:], code=sites.site, geom=objects(points), **owner)
+    return codes.map(pd.concat([stored.id, ids])).astype("int64")
 
 
 def _insert(connection: Connection, survey: Survey, new: pd.DataFrame, dataset_id: int, revision: int) -> None:
-    profiles = _numbered(connection, "profile", new, revision)
-    profiles["site_id"] = _site_ids(connection, new, dataset_id, revision)
-    rows = profiles[["id", "added_in", "site_id", "code", "digest", *PROFILE_FIELDS]]
-    copy_frame(connection, "profile", rows.assign(dataset_id=dataset_id))
+    owners = {"dataset_id": dataset_id, "site_id": _site_ids(connection, new, dataset_id, revision)}
+    profile_ids = _append(connection, "profile", new, ["code", "digest", *PROFILE_FIELDS], added_in=revision, **owners)
+    for name in (name for name in new if name.startswith(CLASS)):
+        codes = new[name].dropna()
+        classes = {"profile_id": profile_ids[codes.index], "system": constant(name.removeprefix(CLASS), len(codes))}
+        copy_columns(connection, "profile_class", {**classes, "code": codes, "added_in": revision}, len(codes))
 
-    layers = _numbered(connection, "layer", survey.layers[survey.layers.profile.isin(new.index)], revision)
-    layers["profile_id"] = layers.profile.map(profiles.id)
-    copy_frame(connection, "layer", layers[["id", "added_in", "profile_id", "row_number", *LAYER_FIELDS]])
+    layers, owner = _children(survey.layers, "profile", profile_ids)
+    layer_ids = _append(connection, "layer", layers, ["row_number", *LAYER_FIELDS], added_in=revision, profile_id=owner)
+    rows, owner = _children(survey.measurements, "layer", layer_ids)
+    keys = _vocabulary_ids(connection, survey, rows)
+    _append(connection, "measurement", rows, MEASUREMENT_FIELDS, added_in=revision, layer_id=owner, **keys)
 
-    rows = survey.measurements[survey.measurements.layer.isin(layers.index)]
-    rows = _numbered(connection, "measurement", rows, revision)
-    rows["layer_id"] = rows.layer.map(layers.id)
-    rows["property_id"] = rows.property.map(property_ids(connection, survey.properties))
-    rows["procedure_id"] = pd.Series(dtype="Int64")
-    for (property_id, name), group in rows[rows.procedure != ""].groupby(["property_id", "procedure"]):
-        rows.loc[group.index, "procedure_id"] = procedure_id(connection, int(property_id), name)
-    columns = ["id", "added_in", "layer_id", "property_id", "procedure_id", *MEASUREMENT_FIELDS]
-    copy_frame(connection, "measurement", rows[columns])
+
+def _children(rows: pd.DataFrame, parent: str, ids: pd.Series) -> tuple[pd.DataFrame, NDArray[np.int64]]:
+    """The rows whose parent has one of the new ids, and that id."""
+    lookup = np.zeros(max(np.max(rows[parent].to_numpy(), initial=0), np.max(ids.index, initial=0)) + 1, np.int64)
+    lookup[ids.index] = ids
+    owner = lookup[rows[parent].to_numpy()]
+    return (rows, owner) if owner.all() else (rows[owner > 0], owner[owner > 0])
+
+
+def _vocabulary_ids(connection: Connection, survey: Survey, rows: pd.DataFrame) -> dict[str, pd.Categorical]:
+    ids = property_ids(connection, survey.properties)
+    keys = {"property_id": rewritten(rows.property.array, lambda name: str(ids.get(name)))}
+
+    def procedure(pair: tuple[str, ...]) -> str | None:
+        return str(procedure_id(connection, ids[pair[0]], pair[1], survey.procedures.get(pair[1]))) if pair[1] else None
+
+    if rows.procedure.notna().any():
+        keys["procedure_id"] = combined([rows.property.array, rows.procedure.array], procedure)
+    return keys

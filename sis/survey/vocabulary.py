@@ -8,7 +8,7 @@ from sqlalchemy import Connection, insert, select
 from sis.db.models import vocabulary as tables
 from sis.loaders.vocabulary import Property
 
-_FIELDS = ("name", "unit", "hard_min", "hard_max", "usual_min", "usual_max")
+_FIELDS = ("name", "unit", "hard_min", "hard_max", "usual_min", "usual_max", "description")
 
 
 def read_properties(connection: Connection) -> dict[str, Property]:
@@ -31,9 +31,8 @@ def property_ids(connection: Connection, used: Iterable[Property]) -> dict[str, 
     return ids
 
 
-def procedure_id(connection: Connection, property_id: int, name: str) -> int:
+def procedure_id(connection: Connection, property_id: int, name: str, description: str | None) -> int:
     values = {"property_id": property_id, "name": name}
     found = connection.execute(select(tables.Procedure.id).filter_by(**values)).scalar()
-    return (
-        found or connection.execute(insert(tables.Procedure).values(values).returning(tables.Procedure.id)).scalar_one()
-    )
+    new = insert(tables.Procedure).values(description=description, **values).returning(tables.Procedure.id)
+    return found or connection.execute(new).scalar_one()

@@ -88,6 +88,7 @@ CREATE TABLE sis.profile (
     groundwater_highest_cm double precision,
     groundwater_lowest_cm double precision,
     notes text,
+    licence text,
     extra jsonb,
     digest bigint NOT NULL,
     added_in integer NOT NULL,

@@ -15,7 +15,8 @@ COMMENT ON VIEW soil.stratum IS 'The strata of stratified samples, with their ar
 CREATE VIEW soil.profile AS
 SELECT p.id, d.name AS dataset, p.code AS profile, s.geom, p.observed_on, p.soil_class, p.date_precision,
        s.code AS site, s.x, s.y, s.crs, s.position_error_m, s.stratum, p.land_use, p.groundwater_class, p.notes,
-       p.extra, p.added_in AS revision, p.groundwater_cm, p.groundwater_highest_cm, p.groundwater_lowest_cm
+       p.extra, p.added_in AS revision, p.groundwater_cm, p.groundwater_highest_cm, p.groundwater_lowest_cm,
+       p.licence
 FROM sis.profile p JOIN sis.site s ON s.id = p.site_id JOIN sis.dataset d ON d.id = p.dataset_id
 WHERE sis.visible(p.added_in, p.retired_in, (SELECT sis.as_of()));
 COMMENT ON VIEW soil.profile IS 'One row per visit to a site. geom is in EPSG:4326; x, y and crs are as delivered.';

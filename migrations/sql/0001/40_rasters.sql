@@ -80,6 +80,8 @@ CREATE TABLE sis.covariate (
     raster_id bigint NOT NULL REFERENCES sis.stored_raster,
     categorical boolean NOT NULL,
     unit text,
+    source text,
+    licence text,
     added_in integer NOT NULL REFERENCES sis.revision,
     retired_in integer REFERENCES sis.revision
 );
@@ -140,7 +142,7 @@ END $$;
 
 CREATE VIEW soil.covariate AS
 SELECT c.name AS covariate, c.categorical, c.unit, g.crs, g.cell_width, g.cell_height, g.columns, g.rows,
-       s.cells, s.minimum, s.maximum, c.added_in AS revision
+       s.cells, s.minimum, s.maximum, c.added_in AS revision, c.source, c.licence
 FROM sis.covariate c
 JOIN sis.stored_raster r ON r.id = c.raster_id
 JOIN sis.grid g ON g.id = r.grid_id

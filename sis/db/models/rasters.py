@@ -87,5 +87,7 @@ class Covariate(Base):
     raster_id: Mapped[int] = mapped_column(BigInteger, ForeignKey("stored_raster.id"))
     categorical: Mapped[bool]
     unit: Mapped[str | None]
+    source: Mapped[str | None]
+    licence: Mapped[str | None]
     added_in: Mapped[int] = mapped_column(ForeignKey("revision.id"))
     retired_in: Mapped[int | None] = mapped_column(ForeignKey("revision.id"))

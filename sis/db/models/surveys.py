@@ -111,6 +111,7 @@ class Profile(Base):
     groundwater_highest_cm: Mapped[float | None]
     groundwater_lowest_cm: Mapped[float | None]
     notes: Mapped[str | None]
+    licence: Mapped[str | None]
     extra: Mapped[Any | None] = mapped_column(JSONB)
     digest: Mapped[int] = mapped_column(BigInteger)
     added_in: Mapped[int]

@@ -1,0 +1,98 @@
+"""The parts of field descriptions: designations, Munsell colours, structure, mottles, roots and boundaries."""
+
+import re
+from collections.abc import Callable
+
+Parts = dict[str, str | None]
+
+_ROMAN = {"I": 1, "II": 2, "III": 3, "IV": 4, "V": 5, "VI": 6, "VII": 7, "VIII": 8}
+_ONE = r"(?P<above>[0-9]{1,2}|(?:VI{0,3}|IV|I{1,3}) ?(?=[ABCDEGHOR]))? ?\^?(?P<body>[HOAEBCRLWMVDGI].*)"
+_BODY = re.compile(r"((?:\(?[HOAEBCRLWMVDGI]\)?['′’\"″]*[a-z@]*[0-9]{0,3}[a-z]*){1,3})['′’\"″]*")
+# The two-letter suffixes of Soil Taxonomy. No pair of FAO or Dutch suffixes is spelled like one.
+_SUFFIX = re.compile(r"ss|se|ff|jj|kk|yy|(?<=^)(?:co|di|ma)$|[a-z@]")
+
+
+def split_designation(text: str) -> Parts | None:
+    """2Btg1 is discontinuity 2, master B, suffixes t and g, subdivision 1. B/E and "E and Bt" have two masters."""
+    masters, suffixes, numbers, discontinuity = [], list[str](), [], None
+    for part in re.split(r" ?(?:/|&|\+| and ) ?", text):
+        match = re.fullmatch(_ONE, part)
+        if not match or not _BODY.fullmatch(body := match["body"].replace(" ", "")):
+            return None
+        above = (match["above"] or "").strip()
+        discontinuity = discontinuity or (above and str(_ROMAN.get(above) or int(above)))
+        masters.append("".join(re.findall("[A-Z]", body)))
+        # Words such as Clay or Loam would pass for a master with suffixes.
+        if (masters[-1] in "LMWIVDG" and len(body) > 3 and body[1:].isalpha()) or re.search("[a-z]{6}|Clay|Rock", body):
+            return None
+        for letters in re.findall("[a-z@]+", body):
+            suffixes += _SUFFIX.findall(letters) if masters[-1] == "L" or letters[:2] not in "co di ma" else letters
+        numbers += re.findall("[0-9]+", body)
+    return {
+        "discontinuity": discontinuity or None,
+        "master": "/".join(masters),
+        "suffixes": "{" + ",".join(dict.fromkeys(suffixes)) + "}",
+        "subdivision": str(int(numbers[-1])) if numbers else None,
+    }
+
+
+_DECIMAL = r"[0-9]{1,2}(?:[.,][0-9]+)?"
+_MUNSELL = re.compile(
+    rf"(?:GLEY ?[12] )?(?:(?P<step>{_DECIMAL}) ?(?P<family>YR|GY|BG|PB|RP|R|Y|G|B|P)|N) ?"
+    rf"(?P<value>{_DECIMAL})(?: ?[/ ] ?(?P<chroma>{_DECIMAL})?)?"
+)
+
+
+def split_munsell(text: str) -> Parts | None:
+    """Also within a phrase such as "dark brown (10YR 3/3)". The neutral N 2.5/ has chroma 0."""
+    inner = re.findall(r"\(([^()]*/[^()]*)\)", text)
+    if not (match := _MUNSELL.fullmatch(" ".join((inner[0] if len(inner) == 1 else text).upper().split()))):
+        return None
+    step, value, chroma = (float((match[name] or "0").replace(",", ".")) for name in ("step", "value", "chroma"))
+    if step > 10 or value > 10 or chroma > 30 or (match["chroma"] is None if match["family"] else chroma > 0):
+        return None
+    hue = f"{step:g}{match['family']}" if match["family"] else "N"
+    return {"hue": hue, "colour_value": f"{value:g}", "chroma": f"{chroma:g}"}
+
+
+def _terms(**vocabularies: str) -> Callable[[str], Parts]:
+    """Each part is the first of its terms in the text. A range, such as "fine to medium", is kept whole."""
+    patterns = {
+        part: re.compile(rf"\b(?:{terms})(?: (?:to|and) (?:{terms}))?\b") for part, terms in vocabularies.items()
+    }
+
+    def split(text: str) -> Parts:
+        plain = " ".join(text.casefold().replace("sub-", "sub").split())
+        return {part: (match := pattern.search(plain)) and match[0] for part, pattern in patterns.items()}  # type: ignore[misc]
+
+    return split
+
+
+_SIZES = "very fine|very coarse|extremely coarse|very thin|very thick|fine|medium|coarse|thin|thick"
+_ABUNDANCE = "very few|none|few|common|many|abundant"
+_DISTINCTNESS = {"V": "very abrupt", "A": "abrupt", "C": "clear", "G": "gradual", "D": "diffuse"}
+_TOPOGRAPHY = {"S": "smooth", "W": "wavy", "I": "irregular", "B": "broken"}
+
+split_structure = _terms(
+    structure_grade="structureless|weak|moderate|strong",
+    structure_size=_SIZES,
+    structure_type="subangular blocky|angular blocky|single grain|blocky|granular|crumbly|crumb|prismatic|columnar|"
+    "platy|wedge|lenticular|cloddy|massive",
+)
+split_roots = _terms(root_abundance=_ABUNDANCE, root_size=_SIZES)
+_mottle_terms = _terms(mottle_abundance=_ABUNDANCE)
+_boundary_terms = _terms(
+    boundary_distinctness="|".join(_DISTINCTNESS.values()), boundary_topography="|".join(_TOPOGRAPHY.values())
+)
+
+
+def split_mottles(text: str) -> Parts:
+    colour = re.search(rf"{_DECIMAL} ?[RYGBP]{{1,2}} ?{_DECIMAL}/{_DECIMAL}", text.upper())
+    return _mottle_terms(text) | {"mottle_colour": colour[0] if colour else None}
+
+
+def split_boundary(text: str) -> Parts:
+    """Words, or the two letters that the FAO and USDA guides share: CW is clear and wavy."""
+    if match := re.fullmatch("([VACGD])[ ,]*([SWIB])", text.upper()):
+        return {"boundary_distinctness": _DISTINCTNESS[match[1]], "boundary_topography": _TOPOGRAPHY[match[2]]}
+    return _boundary_terms(text)

@@ -1,0 +1,164 @@
+"""Measurements, from a column per property or from a row per analysis."""
+
+from collections.abc import Callable, MutableMapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sis.errors import InputError, suggest
+
+from .coded import (Positions, Rows, blanked, coded, constant, distinct, first_rows, group_numbers, preferring, rewritten, spread)
+from .columns import Column, Measured
+from .mapping import PropertyColumn
+from .numbers import Number
+from .plausibility import check_values
+from .rows import RowReader
+from .tables import plain_header
+from .vocabulary import Property
+
+Properties = MutableMapping[str, Property]
+"""New properties are added as they are met."""
+_ORIGINS = {"laboratory": "laboratory", "lab": "laboratory", "field": "field", "derived": "derived"}
+
+
+def read_column(rows: RowReader, measured: Measured, wanted: Rows, properties: Properties) -> pd.DataFrame:
+    """`row` is the position in the table."""
+    place = f'{rows.table.name}, column "{measured.column.header}"'
+    known, unit = _resolve(place, measured.spec, measured.spec.unit or measured.column.unit, properties)
+    return _read(rows, measured, np.flatnonzero(wanted), known, unit)[0]
+
+
+def _resolve(place: str, spec: PropertyColumn, unit: str | None, properties: Properties) -> tuple[Property, str]:
+    if spec.property not in properties and not spec.new:
+        raise InputError(
+            f'{place}: there is no property "{spec.property}". {suggest(spec.property, properties)} '
+            "To define it, add `new = true` in the mapping."
+        )
+    if spec.property not in properties and (own := spec.unit or unit):
+        low, high = spec.limits or (None, None)
+        properties[spec.property] = Property(spec.property, own, low, high, description=spec.description)
+    known = properties.get(spec.property)
+    if not known or not (unit := unit or ("pH" if known.unit == "pH" else None)):
+        raise InputError(f"{place}: the unit of {spec.property} is not given. Add `unit` to its line in the mapping.")
+    if known.factor(unit) is None:
+        raise InputError(
+            f'{place}: "{unit}" is not a unit of {known.name}. Its units are: {", ".join([known.unit, *known.units])}. '
+            "For another, give one of these as `unit` in the mapping, with a `factor`."
+        )
+    return known, unit
+
+
+def _converter(known: Property, unit: str, spec: PropertyColumn) -> Callable[[Number | None], Number | None]:
+    usual = (known.factor(unit) or 1) * spec.factor
+
+    def convert(number: Number | None) -> Number | None:
+        if number is None or (factor := known.factor(number.unit) if number.unit else usual) is None:
+            return None
+        value = spec.detection_limit if spec.detection_limit and number.value != number.value else number.value
+        # Fifteen digits undo what the multiplication added, as in 0.30000000000000004.
+        return Number(value if factor == 1 else float(f"{value * factor:.15g}"), number.qualifier)
+
+    return convert
+
+
+def _read(
+    rows: RowReader, measured: Measured, places: Positions, known: Property, unit: str
+) -> tuple[pd.DataFrame, Positions]:
+    """The measurements, and the rows whose value was set aside."""
+    column, spec = measured.column, measured.spec
+    cells = column.cells[places]
+    cells = cells.remove_unused_categories() if len(places) < len(rows) else cells
+    read, convert = rows.number_reader(column), _converter(known, unit, spec)
+    found = [Number(np.nan) if rows.lacks_number(text) else convert(read(text)) for text in distinct(cells)]
+    unreadable = spread(cells, (number is None for number in found), bool, False)
+    rows.report_unreadable(places[unreadable], column, f"a number in {unit}")
+    value = spread(cells, (number.value if number else np.nan for number in found), np.float64, np.nan)
+    qualifier = coded((number.qualifier if number else None for number in found), cells.codes)
+    trace = np.isnan(value) & qualifier.notna()
+    message = (
+        '"{}" is stored as below an unknown limit, which maps cannot use. Give the property a `detection_limit` in the '
+        'mapping; or if it means "not determined", list it under `missing`.'
+    )
+    rows.report(places[trace], "warning", "unknown_limit", message.format, column)
+    impossible = check_values(rows, column, places, value, known, unit, spec.factor)
+    stored = (~np.isnan(value) & ~impossible) | trace
+    frame = {
+        "row": places[stored],
+        "property": constant(known.name, stored.sum()),
+        "value": value[stored],
+        "delivered": cells[stored],
+        "qualifier": qualifier[stored],
+        "origin": constant(spec.origin, stored.sum()),
+        "procedure": constant(spec.procedure, stored.sum()),
+    }
+    factor = (known.factor(unit) or 1) * spec.factor
+    if measured.error:
+        frame["error_sd"] = _errors(rows, measured.error, places[stored]) * factor
+    elif isinstance(spec.error_sd, float):
+        frame["error_sd"] = np.full(stored.sum(), spec.error_sd * factor)
+    return pd.DataFrame(frame, copy=False), places[unreadable | impossible]
+
+
+def _errors(rows: RowReader, column: Column, places: Positions) -> Any:
+    read, others = rows.number_reader(column), np.ones(len(rows), bool)
+    others[places] = False
+
+    def error(text: str) -> float | None:
+        return number.value if (number := read(text.lstrip("± "))) and number == Number(abs(number.value)) else None
+
+    return rows.values(replace(column, cells=blanked(column.cells, others)), error, "a standard deviation")[places]
+
+
+def read_analyses(rows: RowReader, wanted: Rows, properties: Properties) -> list[pd.DataFrame]:
+    """Of a table with a row per analysis. A row whose value cannot be stored counts as set aside."""
+    fields = rows.layout.main.fields
+    names = fields["property"].cells
+    units = rows.code(fields["unit"]) if "unit" in fields else constant(None, len(rows))
+    values = _with_qualifiers(rows, fields["value"], fields.get("qualifier"))
+    specs = {plain_header(name): spec for name, spec in rows.mapping.properties.items()}
+    groups, frames = group_numbers([names.codes, units.codes]), []
+    for group, first in enumerate(first_rows(groups)):
+        chosen, name = wanted & (groups == group), plain_header(names[first])
+        standard = PropertyColumn(property=name) if name in properties else None
+        if not (spec := specs.get(name, standard)):
+            message = f'"{names[first]}" is no known property. Say under [properties] in a mapping which it is.'
+            rows.set_aside(chosen & (bool(name) | rows.given(values)), "unknown_property", message)
+            continue
+        stated = units[first] if isinstance(units[first], str) else None
+        try:
+            place = f"{rows.table.name}, row {rows.numbers[first]}"
+            known, unit = _resolve(place, spec, stated or spec.unit or values.unit, properties)
+        except InputError as cause:
+            if spec.property not in properties:
+                raise
+            rows.set_aside(chosen, "unknown_unit", str(cause).removeprefix(f"{place}: "))
+            continue
+        frame, refused = _read(rows, Measured(values, spec, fields.get("error_sd")), np.flatnonzero(chosen), known, unit)
+        rows.kept[refused] = False
+        frames.append(frame)
+    for name in ("procedure", "origin", "delivered", "licence"):
+        if name in fields:
+            own = _origins(rows, fields[name]) if name == "origin" else rows.text(fields[name])
+            for frame in frames:
+                frame[name] = preferring(own[frame.row], frame[name].array) if name in frame else own[frame.row]
+    return frames
+
+
+def _with_qualifiers(rows: RowReader, values: Column, qualifiers: Column | None) -> Column:
+    if not qualifiers:
+        return values
+    signs = rewritten(qualifiers.cells, lambda text: "" if rows.is_missing(text) or text == "=" else text)
+    numbers = group_numbers([signs.codes, values.cells.codes])
+    first = first_rows(numbers)
+    pairs = zip(signs[first], values.cells[first], strict=True)
+    texts = ("trace" if sign + text == "<" else sign + text.removeprefix(sign) for sign, text in pairs)
+    return replace(values, cells=coded(texts, numbers))
+
+
+def _origins(rows: RowReader, column: Column) -> pd.Categorical:
+    origins = rewritten(column.cells, lambda text: _ORIGINS.get(text.casefold()))
+    message = '"{}" is no origin. It is laboratory, field or derived.'
+    rows.report(origins.isna() & rows.given(column), "set_aside", "unknown_origin", message.format, column)
+    return origins

@@ -1,0 +1,53 @@
+"""COPY for the bulk tables. Each distinct value is written as text once, which is ten times as fast as row by row."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from psycopg import sql
+from sqlalchemy import Connection
+
+from sis.db.database import driver
+from sis.loaders.coded import objects
+
+_ROWS_AT_ONCE = 20_000
+_NULL = "\\N"
+_ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
+
+
+def copy_columns(connection: Connection, table: str, columns: Mapping[str, Any], count: int) -> None:
+    """Append to `sis.<table>`. A column is categorical text, an array of numbers or text, a range or one number."""
+    if not count:
+        return
+    writers = [_writer(column) for column in columns.values()]
+    names = sql.SQL(", ").join(map(sql.Identifier, columns))
+    statement = sql.SQL("COPY {} ({}) FROM STDIN").format(sql.Identifier("sis", table), names)
+    with driver(connection).cursor().copy(statement) as copy:
+        for start in range(0, count, _ROWS_AT_ONCE):
+            rows = slice(start, min(start + _ROWS_AT_ONCE, count))
+            copy.write("\n".join(map("\t".join, zip(*(write(rows) for write in writers), strict=True))) + "\n")
+
+
+def _writer(column: Any) -> Callable[[slice], list[str]]:
+    if isinstance(column, int):
+        return lambda rows: [str(column)] * (rows.stop - rows.start)
+    if isinstance(column, range):
+        return lambda rows: list(map(str, column[rows]))
+    values = column.array if isinstance(column, pd.Series) else column
+    if isinstance(values, pd.Categorical):
+        texts = _texts(values.categories.tolist())
+        return lambda rows: list(texts[values.codes[rows]].tolist())
+
+    def write(rows: slice) -> list[str]:
+        codes, found = pd.factorize(np.asarray(values[rows]))
+        return list(_texts(found.tolist())[codes].tolist())
+
+    return write
+
+
+def _texts(values: list[Any]) -> Any:
+    """With NULL at the end, where the code -1 finds it."""
+    if values and isinstance(values[0], str):
+        return objects([*(text.translate(_ESCAPES) or _NULL for text in values), _NULL])
+    return objects([*map(repr, values), _NULL])
