@@ -17,7 +17,13 @@ from .tables import Table, plain_header, split_unit
 from .vocabulary import Property
 from .wide import is_pattern, standard_patterns, wide_layers
 
-_ALSO_NAMED = {"colour": "color", "dry_colour": "dry_color", "licence": "license", "top": "top_cm", "bottom": "bottom_cm"}
+_ALSO_NAMED = {
+    "colour": "color",
+    "dry_colour": "dry_color",
+    "licence": "license",
+    "top": "top_cm",
+    "bottom": "bottom_cm",
+}
 DEPTH_FIELDS = ("top", "bottom", "depth")
 
 
@@ -150,7 +156,9 @@ def _joined(cells: tuple[str, ...], absent: set[str]) -> str:
     return re.sub(r"^([\d.,]+ ?[RYGBP]{1,2}|N) ([\d.,]+) ([\d.,]+)$", r"\1 \2/\3", text)
 
 
-def _standard_fields(table: Table, settled: set[str], taken: set[str], mapped: Lookup[str, Column]) -> dict[str, Column]:
+def _standard_fields(
+    table: Table, settled: set[str], taken: set[str], mapped: Lookup[str, Column]
+) -> dict[str, Column]:
     found = {}
     for key in Columns.model_fields:
         header = None if key in settled else table.column(key) or table.column(_ALSO_NAMED.get(key, key))

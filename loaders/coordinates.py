@@ -88,13 +88,25 @@ def _on_globe(sites: pd.DataFrame, crs: str, findings: list[Finding]) -> NDArray
         remedy = "x and y seem to be swapped." if fits_swapped.sum() > outside.sum() / 2 else "Check the CRS."
         if in_degrees:
             message, remedy = f"the coordinates look like degrees, but {crs_name(crs)} is projected.", "Check the CRS."
-        raise InputError(f"{first.file}, row {first.row_number} and {max(outside.sum() - 1, 0)} more: {message} {remedy}")
+        raise InputError(
+            f"{first.file}, row {first.row_number} and {max(outside.sum() - 1, 0)} more: {message} {remedy}"
+        )
     nowhere = ~(np.abs(degrees) <= [180, 90]).all(axis=1) & ~origin
     for swapped, hint in ((fits_swapped, " x and y may be swapped."), (~fits_swapped, "")):
         findings += _findings(sites[nowhere & swapped], "set_aside", "impossible_coordinates", message + hint)
         findings += _findings(sites[outside & ~nowhere & swapped], "warning", "outside_crs", message + hint)
     degrees[nowhere | origin] = np.nan
     return degrees
+
+
+def require_fit(file: str, xy: NDArray[np.float64], crs: str) -> None:
+    """For the corners of polygons, of which some must lie where the CRS is meant to be used."""
+    degrees = transform(xy, crs, WGS84)
+    in_degrees = CRS(crs).is_projected and (np.abs(xy) <= 180).all()
+    if in_degrees or not (np.abs(degrees) <= [180.001, 90.001]).all() or not _in_area(degrees, crs).any():
+        swapped = not in_degrees and _in_area(transform(xy[:, ::-1], crs, WGS84), crs).all()
+        remedy = "x and y seem to be swapped." if swapped else "Give the right CRS with --crs."
+        raise InputError(f"{file}: the coordinates lie outside the area of {crs_name(crs)}. {remedy}")
 
 
 def _in_area(degrees: NDArray[np.float64], crs: str) -> NDArray[np.bool_]:

@@ -106,4 +106,4 @@ def _day(year: str | None, month: str | None, day: str | None) -> Day:
     if not _FIRST_YEAR <= number <= today.year + 10:
         raise ValueError(year)
     precision = "year" if not month else "day" if day else "month"
-    return Day(date(number, int(month or 1), int(month and day or 1)).isoformat(), precision, assumption)
+    return Day(date(number, int(month or 1), int((month and day) or 1)).isoformat(), precision, assumption)

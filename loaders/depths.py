@@ -16,7 +16,17 @@ from .rows import RowReader
 
 Depths = NDArray[np.float64]
 
-_CENTIMETRES = {"cm": 1, "m": 100, "dm": 10, "mm": 0.1, "in": 2.54, "inch": 2.54, "inches": 2.54, '"': 2.54, "ft": 30.48}
+_CENTIMETRES = {
+    "cm": 1,
+    "m": 100,
+    "dm": 10,
+    "mm": 0.1,
+    "in": 2.54,
+    "inch": 2.54,
+    "inches": 2.54,
+    '"': 2.54,
+    "ft": 30.48,
+}
 _UNIT = r"(?:cm|mm|dm|m|inches|inch|in|ft|\")"
 _RANGE = re.compile(
     rf"(?P<top>[+−-]?[\d.,]+) ?(?P<first>{_UNIT})? ?(?:[-–—−]|to|bis|tot|[aà]) ?(?P<bottom>>? ?[+−-]?[\d.,]+) ?"
@@ -57,7 +67,9 @@ def read_depths(rows: RowReader, part: Part) -> tuple[Depths, Depths, Rows]:
     else:
         lower = part.fields["depth"]
         length = length_reader(rows, lower, unit)
-        pairs = [(np.nan, np.nan) if rows.lacks_number(text) else _range(text, length) for text in distinct(lower.cells)]
+        pairs = [
+            (np.nan, np.nan) if rows.lacks_number(text) else _range(text, length) for text in distinct(lower.cells)
+        ]
         rows.report_unreadable(spread(lower.cells, (None in pair for pair in pairs), bool, False), lower, "a depth")
         pairs = [(np.nan, np.nan) if None in pair else pair for pair in pairs]
         top, bottom = (spread(lower.cells, (pair[end] for pair in pairs), np.float64, np.nan) for end in (0, 1))

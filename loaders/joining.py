@@ -33,7 +33,9 @@ def join_profiles(sheets: Sequence[Sheet]) -> tuple[pd.DataFrame, list[Finding]]
         "If these are different profiles or visits, make `profile` under [columns] in a mapping a list of the "
         "columns that tell them apart."
     )
-    profiles, findings = merge_rows(rows, codes.codes.astype(np.intp), ("x", "y", "crs", "site", "date"), "profile", remedy)
+    profiles, findings = merge_rows(
+        rows, codes.codes.astype(np.intp), ("x", "y", "crs", "site", "date"), "profile", remedy
+    )
     for name in ("site", "date", "soil_class", *_OF_SITE):
         if name not in profiles:
             profiles[name] = np.nan if name in ("x", "y", "position_error_m") else constant(None, len(profiles))

@@ -46,7 +46,9 @@ def identify_rows(rows: RowReader, dated_visits: bool) -> None:
 def _dates(rows: RowReader, column: Column) -> pd.Categorical:
     """One spelling, so that tables agree."""
     texts = zip(distinct(column.cells), rows.days(column), strict=True)
-    return coded((str(day) if day else None if rows.is_missing(text) else text for text, day in texts), column.cells.codes)
+    return coded(
+        (str(day) if day else None if rows.is_missing(text) else text for text, day in texts), column.cells.codes
+    )
 
 
 def _continues(rows: RowReader, blank: np.ndarray) -> np.ndarray:

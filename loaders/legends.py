@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sis.errors import InputError, suggest
@@ -33,9 +33,7 @@ class Legend:
     findings: list[Finding]
 
 
-def find_columns(
-    table: Table, usual: Mapping[str, tuple[str, ...]], named: Mapping[str, str]
-) -> dict[str, str | None]:
+def find_columns(table: Table, usual: Mapping[str, tuple[str, ...]], named: Mapping[str, str]) -> dict[str, str | None]:
     """The header for each role: the one that was named, else the first usual one."""
     found: dict[str, str | None] = {}
     for role, names in usual.items():
@@ -46,38 +44,59 @@ def find_columns(
     return found
 
 
-def whole_table(table: Table) -> SourceFile:
+def whole_table(table: Table, set_aside: int = 0) -> SourceFile:
     """A small table is mended in a moment, and a row left out of it would change a map unnoticed."""
     for finding in table.findings:
         if finding.kind == "short_row":
             raise InputError(str(finding).partition(" If only")[0])
-    stored, left = len(table.cells), table.rows_set_aside
+    stored, left = len(table.cells) - set_aside, table.rows_set_aside + set_aside
     return SourceFile(table.name, table.sha256, stored + left, stored, left)
 
 
-def read_legend(path: Path, encoding: str | None = None, named: Mapping[str, str] | None = None) -> Legend:
-    """Without known headers, the code is the first column and the label the next."""
+def read_legend(
+    path: Path, encoding: str | None = None, named: Mapping[str, str] | None = None, of_raster: bool = False
+) -> Legend:
+    """Without known headers, the code is the first column and the label the next.
+
+    A raster's legend is by cell value. The code of a class is then that in a column `code`, or else its label,
+    because that is what profiles are compared with.
+    """
     named = named or {}
-    table = read_table(path, encoding, expected=[*named.values(), *(name for names in _HEADERS.values() for name in names)])
-    columns = find_columns(table, _HEADERS, named)
+    table = read_table(
+        path, encoding, expected=[*named.values(), *(name for names in _HEADERS.values() for name in names)]
+    )
+    values = ("value", "number", "id", "gridcode", "dn") if of_raster else ()
+    columns = find_columns(table, {"value": values} | _HEADERS, named)
     # R writes its row names in a first column without a header.
     others = [header for header in table.cells if header not in columns.values() and header != "column 1"]
-    code = columns["code"] or (others.pop(0) if others else table.cells.columns[0])
-    label = columns["label"] or (others.pop(0) if others else None)
+    symbol = columns["code"] if columns["value"] else None
+    code = columns["value"] or columns["code"] or (others.pop(0) if others else table.cells.columns[0])
+    label = columns["label"] or (others.pop(0) if others else symbol)
     legend = Legend({}, {}, {}, {}, whole_table(table), table.findings)
+    seconds = []
     for row, cells in zip(table.cells.index, table.cells.astype(object).to_dict("records"), strict=True):
         place, key = f"{table.name}, row {row}", cells[code]
         entry = LegendClass(key, cells.get(label) or None, _colour(cells.get(columns["colour"], ""), place))
+        if of_raster:
+            key, entry = re.sub(r"[.,]0*$", "", key), replace(entry, code=cells.get(symbol) or entry.label or key)
         if not key:
             raise InputError(f'{place}: the code, in the column "{code}", is missing.')
         if legend.classes.setdefault(key, entry) != entry:
-            raise InputError(f'{place}: "{key}" is listed twice. If "{code}" is not the code, head that column "code".')
+            message = f'"{key}" is listed a second time, with another label or colour. The first was kept.'
+            original = json.dumps(cells, ensure_ascii=False)
+            seconds.append(Finding(table.name, "set_aside", "listed_twice", message, row, original=original))
+            continue
         for found, role in ((legend.parents, "parent"), (legend.profiles, "profile")):
             if cells.get(columns[role]):
                 found[key] = cells[columns[role]]
         if extra := {header: cells[header] for header in others if cells[header]}:
             legend.extras[key] = json.dumps(extra, ensure_ascii=False, sort_keys=True)
-    return legend
+    if len(seconds) > len(table.cells) / 5:
+        raise InputError(
+            f'{table.name}, row {seconds[0].row_number}: a code is listed twice, as are many. If the column "{code}" '
+            'does not hold the codes, head the right one "code".'
+        )
+    return replace(legend, source=whole_table(table, len(seconds)), findings=table.findings + seconds)
 
 
 def _colour(text: str, place: str) -> str | None:

@@ -1,4 +1,4 @@
-"""The sizes beyond which a file is refused. They lie far above real surveys, and keep a wrong file from filling memory."""
+"""The sizes beyond which a file is refused: far above real surveys, and short of filling the memory."""
 
 import zipfile
 from pathlib import Path
@@ -14,7 +14,7 @@ UNPACKED_WORKBOOK_BYTES = 2 * 2**30
 ARCHIVE_MEMBERS = 1_000_000
 CELL_CHARACTERS = 131_072
 COLUMNS = 16_384
-CLASS_RASTER_CELLS = 500_000_000
+CLASS_RASTER_CELLS = 200_000_000
 
 
 def require_size(name: str, size: int, limit: int, what: str) -> None:

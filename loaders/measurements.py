@@ -9,7 +9,19 @@ import pandas as pd
 
 from sis.errors import InputError, suggest
 
-from .coded import (Positions, Rows, blanked, coded, constant, distinct, first_rows, group_numbers, preferring, rewritten, spread)
+from .coded import (
+    Positions,
+    Rows,
+    blanked,
+    coded,
+    constant,
+    distinct,
+    first_rows,
+    group_numbers,
+    preferring,
+    rewritten,
+    spread,
+)
 from .columns import Column, Measured
 from .mapping import PropertyColumn
 from .numbers import Number
@@ -135,7 +147,9 @@ def read_analyses(rows: RowReader, wanted: Rows, properties: Properties) -> list
                 raise
             rows.set_aside(chosen, "unknown_unit", str(cause).removeprefix(f"{place}: "))
             continue
-        frame, refused = _read(rows, Measured(values, spec, fields.get("error_sd")), np.flatnonzero(chosen), known, unit)
+        frame, refused = _read(
+            rows, Measured(values, spec, fields.get("error_sd")), np.flatnonzero(chosen), known, unit
+        )
         rows.kept[refused] = False
         frames.append(frame)
     for name in ("procedure", "origin", "delivered", "licence"):

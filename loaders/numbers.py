@@ -16,7 +16,8 @@ MISSING = ("NA", "na", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "-", 
 
 _NO_NUMBER = re.compile(r"n\.?[ab]\.?|n/a|nan|null|none|\.|-+|\?+|-9999(?:[.,]0*)?", re.IGNORECASE)
 _TRACE = re.compile(
-    r"n\.? ?[dn]\.?|b\.?d\.?l\.?|<? ?(?:lo[dq]|m?dl|bg|ng)|not detected|tr\.?|traces?|trazas?|traços?|sp\.|spoor|spur(?:en)?",
+    r"n\.? ?[dn]\.?|b\.?d\.?l\.?|<? ?(?:lo[dq]|m?dl|bg|ng)|not detected|"
+    r"tr\.?|traces?|trazas?|traços?|sp\.|spoor|spur(?:en)?",
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"-?[0-9]{1,15}(?:\.[0-9]+)?")

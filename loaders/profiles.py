@@ -52,7 +52,9 @@ def survey_of_tables(tables: Sequence[Table], mapping: Mapping, properties: Look
     return survey_of([layout_of(table, mapping, properties) for table in tables], mapping, properties, None)
 
 
-def survey_of(layouts: Sequence[Layout], mapping: Mapping, properties: Lookup[str, Property], crs: str | None) -> Survey:
+def survey_of(
+    layouts: Sequence[Layout], mapping: Mapping, properties: Lookup[str, Property], crs: str | None
+) -> Survey:
     known, (recodings, recoding_files) = dict(properties), _recodings(mapping)
     sheets = _read_sheets([RowReader(layout) for layout in layouts], known, recodings, crs or mapping.crs)
     findings = [finding for sheet in sheets for finding in sheet.rows.findings + _unmapped(sheet.rows.layout, known)]

@@ -62,7 +62,9 @@ class RowReader:
         for number, profile, row in zip(*self._identify(places), cells.to_numpy().tolist(), strict=True):
             original = json.dumps(dict(zip(cells.columns, row, strict=True)), ensure_ascii=False)
             header = only[0] if only else None
-            self.findings.append(Finding(self.table.name, "set_aside", kind, message, number, header, profile, original))
+            self.findings.append(
+                Finding(self.table.name, "set_aside", kind, message, number, header, profile, original)
+            )
         if not only:
             self.kept[places] = False
 

@@ -118,7 +118,9 @@ class Sheet:
                 read = length_reader(rows, column, rows.mapping.depth_unit)
                 values[f"{name}_cm"] = depths = rows.values(column, read, "a depth")
                 if (beyond := np.isnan(depths) & rows.given(column)).any():
-                    values[EXTRA + column.header] = coded(distinct(column.cells), np.where(beyond, column.cells.codes, -1))
+                    values[EXTRA + column.header] = coded(
+                        distinct(column.cells), np.where(beyond, column.cells.codes, -1)
+                    )
         return values | (self._dates(fields["date"]) if "date" in fields else {})
 
     def _systems(self, crs: str | None) -> pd.Categorical:

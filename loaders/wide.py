@@ -48,7 +48,9 @@ def wide_layers(
             stated = (found["top"], found["bottom"]) if found.get("top") and found.get("bottom") else None
             label = "-".join(stated) if stated else found.get("layer") or found.get("top") or found["bottom"]
             if label in layers or stated or label in depths or (pattern == leading if leading else not depths):
-                layer = layers.setdefault(label, WideLayer(label, found, stated or depths.get(label), found.get("unit")))
+                layer = layers.setdefault(
+                    label, WideLayer(label, found, stated or depths.get(label), found.get("unit"))
+                )
                 layer.headers[pattern] = table.column(header) or header
     return list(layers.values())
 

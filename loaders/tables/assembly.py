@@ -104,7 +104,7 @@ def _even_rows(
             continue
         number, cells = row
         texts = [clean_cell(cell) for cell in cells]
-        if not any(texts) or texts[0].startswith(("#", "```", "\x1a")) and filled(texts) == 1:
+        if not any(texts) or (texts[0].startswith(("#", "```", "\x1a")) and filled(texts) == 1):
             continue
         count = f"it has {len(cells)} cells and the header has {named}."
         if any(texts[width:]):

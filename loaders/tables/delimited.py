@@ -29,7 +29,12 @@ def read_delimited(path: Path, digest: str, dialect: Dialect, expected: Collecti
 
 
 def parse_delimited(
-    name: str, raw: bytes, digest: str, dialect: Dialect, expected: Collection[str] = (), header: list[str] | None = None
+    name: str,
+    raw: bytes,
+    digest: str,
+    dialect: Dialect,
+    expected: Collection[str] = (),
+    header: list[str] | None = None,
 ) -> Table:
     """`header` is for files that have none."""
     raw, findings = as_utf8(raw, name, dialect.encoding)
@@ -56,7 +61,11 @@ def _lines(raw: bytes, separator: str) -> Iterator[str]:
     # A quote in a comment above the header would swallow the rows below it.
     for line in lines:
         comment = line.startswith("#")
-        yield line.replace('"', "") if comment and line.count('"') % 2 else line.strip(" \n") + "\n"
+        yield (
+            line.replace('"', "")
+            if comment and (line[1:2] in " #" or line.count('"') % 2)
+            else line.strip(" \n") + "\n"
+        )
         if line.strip() and not comment:
             break
     yield from (line.strip(" \n") + "\n" for line in lines) if separator == " " else lines

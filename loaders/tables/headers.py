@@ -9,7 +9,8 @@ Row = tuple[int, list[str]]
 
 _UNIT = re.compile(
     r"%.*|.*%|‰|°\s?[CF]?|[kcmdµu]?m|in(ch(es)?)?|f(ee)?t|ha|deg(rees?)?|dd|pp[mb]|ph|percent|k?pa|years?|"
-    r"[a-zµμ()+\d ]{1,10}/[a-zµμ²³^\d ]{1,8}|[a-zµμ()+]{1,8}[ .·][a-z]{1,3}\^?[-⁻][123¹²³]|[dmy]{2,4}([-/.][dmy]{2,4}){2}",
+    r"[a-zµμ()+\d ]{1,10}/[a-zµμ²³^\d ]{1,8}|[a-zµμ()+]{1,8}[ .·][a-z]{1,3}\^?[-⁻][123¹²³]|"
+    r"[dmy]{2,4}([-/.][dmy]{2,4}){2}",
     re.IGNORECASE,
 )
 _NO_UNIT = ("", "-", "–", "1", "unit", "units", "text", "code", "id", "none", "unitless", "eenheid", "einheit", "unité")
@@ -45,7 +46,7 @@ def is_units_row(cells: Sequence[str]) -> bool:
     known = [text for text in units if _UNIT.fullmatch(text) and not text.isupper() and text.casefold() != "n/a"]
     if any(map(_NUMBER.fullmatch, units)) or any(re.fullmatch(r"[\d\s.,/%]+", text) for text in known if text != "%"):
         return False
-    return len(known) > len(units) / 2 and (len(known) > 1 or len(units) == 1 and texts[0].casefold() in _NO_UNIT)
+    return len(known) > len(units) / 2 and (len(known) > 1 or (len(units) == 1 and texts[0].casefold() in _NO_UNIT))
 
 
 def unit_in(cell: str) -> str:

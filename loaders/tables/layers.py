@@ -10,9 +10,9 @@ import shapely
 
 from sis.errors import InputError
 
+from ..coded import coded, rewritten
 from ..vectors import layer_names, read_layer
-from .assembly import assemble
-from .table import Dialect, Table
+from .table import Dialect, Table, clean_cell
 from .workbooks import CellWriter
 
 
@@ -39,13 +39,23 @@ def _table(path: Path, digest: str, layer: str, name: str, dialect: Dialect) -> 
             raise InputError(f"{name}: it holds lines or polygons, not points. `sis load soilmap` loads polygons.")
         else:
             frame = pd.DataFrame()
+    table = attribute_table(name, digest, frame, dialect)
+    return replace(table, findings=findings + table.findings, sheet=layer, point=point)
+
+
+def attribute_table(name: str, digest: str, frame: pd.DataFrame, dialect: Dialect, keep_empty: bool = False) -> Table:
     write = CellWriter()
     columns = [list(map(write, _values(frame[header]))) for header in frame]
-    rows = enumerate(map(list, zip(*columns, strict=True)), start=1)
-    table = assemble(name, digest, rows, dialect, header=[" ".join(header.split()) for header in frame])
-    return replace(
-        table, findings=findings + table.findings, sheet=layer, typed_numbers=frozenset(write.numbers), point=point
+    cells = pd.DataFrame(
+        {
+            header: rewritten(coded(texts, np.arange(len(texts))), clean_cell)
+            for header, texts in zip(frame, columns, strict=True)
+        },
+        index=pd.RangeIndex(1, len(frame) + 1),
     )
+    if not keep_empty:
+        cells = cells[(cells != "").any(axis=1)]
+    return Table(name, digest, cells, dialect=dialect, typed_numbers=frozenset(write.numbers))
 
 
 def _values(column: pd.Series) -> list[object]:

@@ -32,7 +32,9 @@ class CellWriter:
         if isinstance(value, str):
             return value.replace("\r\n", "\n")
         if isinstance(value, float):
-            text = "" if value != value else str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+            text = (
+                "" if value != value else str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+            )
             if text[-4:-3] == ".":
                 self.numbers.add(text)
             return text

@@ -83,7 +83,7 @@ class Audit:
         old = drawn.legacy
         known = [*old.legend, *profiles.soil_class]
         groups = ClassTarget(classes="soil_class").regrouped(self.groups, known).groups
-        query = """SELECT code, parent_code FROM sis.legend_class WHERE parent_code IS NOT NULL AND legend IN (
+        query = """SELECT code, parent_code FROM soil.legend_class WHERE parent_code IS NOT NULL AND legend IN (
                        SELECT class_system FROM soil.dataset WHERE dataset = ANY(:datasets))"""
         parents = read_frame(connection, query, datasets=profiles.dataset.unique().tolist())
         levels = {

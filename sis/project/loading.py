@@ -1,21 +1,26 @@
-"""Loading files."""
+"""Loading files, and taking data out again."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace as changed
 from pathlib import Path
 from typing import Any
 
 from sis.errors import InputError
 from sis.loaders.findings import refuse_findings
+from sis.loaders.legends import read_legend
 from sis.loaders.mapping import read_mapping
 from sis.loaders.profiles import read_survey
-from sis.loaders.rasters import open_raster
-from sis.loaders.soilmaps import read_soil_map
+from sis.loaders.rasters import choose_bands, open_bands
+from sis.loaders.soilmaps import SoilMapRequest, read_soil_map
+from sis.loaders.template import DEFAULT_PROPERTIES, write_template
 from sis.project.base import Base, Paths, as_paths
 from sis.survey.covariates import CovariateFile, store_covariates
+from sis.survey.legends import store_legend
 from sis.survey.profiles import store_survey
 from sis.survey.revisions import LoadReport
-from sis.survey.soil_maps import store_soil_map
-from sis.survey.vocabulary import read_properties
+from sis.survey.soil_maps import MapDescription, store_soil_map
+from sis.survey.vocabulary import named_properties, read_properties
+from sis.survey.withdrawal import withdraw
 
 
 class Loading(Base):
@@ -26,37 +31,53 @@ class Loading(Base):
         *,
         mapping: str | Path | Mapping[str, Any] | None = None,
         crs: str | None = None,
+        sheets: Sequence[str] = (),
+        encoding: str | None = None,
+        source: str | None = None,
+        licence: str | None = None,
         dry_run: bool = False,
         strict: bool = False,
         replace: bool = False,
     ) -> LoadReport:
-        """Load site and horizon files, which join on the profile code."""
+        """Load tables of sites, horizons and analyses, which join on the profile code. A folder is its tables."""
+        given = None if mapping is None else read_mapping(mapping)
+        sheets = [sheets] if isinstance(sheets, str) else sheets
         with self._database.transaction() as connection:
-            survey = read_survey(as_paths(files), read_mapping(mapping), read_properties(connection), crs)
+            known = read_properties(connection)
+            survey = read_survey(as_paths(files), given, known, crs, sheets=sheets, encoding=encoding)
             refuse_findings(survey.findings if strict else ())
-            return store_survey(connection, survey, dataset, replace, dry_run)
+            return store_survey(connection, survey, dataset, replace, dry_run, source=source, licence=licence)
 
     def load_covariate(
         self,
         files: Paths,
         *,
         name: str | None = None,
+        bands: Sequence[str | int] = (),
         categorical: bool = False,
         legend: str | Path | None = None,
         unit: str | None = None,
         crs: str | None = None,
+        nodata: float | None = None,
+        encoding: str | None = None,
+        source: str | None = None,
+        licence: str | None = None,
         replace: bool = False,
     ) -> LoadReport:
-        """Load rasters. A class raster takes its labels from `legend`, or from `<stem>_legend.csv` beside it."""
+        """Load rasters, each band as a covariate. Classes are labelled by `legend`, or by `<stem>_legend.csv`."""
         paths = as_paths(files)
-        if len(paths) > 1 and (name or legend):
-            raise InputError("--name and --legend go with one file.")
+        if not paths or (len(paths) > 1 and (name or legend)):
+            raise InputError("--name and --legend go with one file." if paths else "Name at least one file.")
         covariates = []
         for path in paths:
             beside = path.with_name(f"{path.stem}_legend.csv")
-            labels = Path(legend) if legend else beside if categorical and beside.exists() else None
-            raster = open_raster(path, crs)
-            covariates.append(CovariateFile(name or path.stem, raster, categorical or bool(legend), labels, unit))
+            table = Path(legend) if legend else beside if categorical and beside.exists() else None
+            labels = read_legend(table, encoding, of_raster=True) if table else None
+            chosen = choose_bands(open_bands(path, crs, nodata), list(map(str, bands)))
+            for band in chosen:
+                own = name if name and len(chosen) == 1 else "_".join(filter(None, [name or path.stem, band.label]))
+                described = (categorical or bool(legend), labels, unit or band.unit, source, licence)
+                covariates.append(CovariateFile(own, band, *described))
         with self._database.transaction() as connection:
             return store_covariates(connection, covariates, replace)
 
@@ -66,13 +87,54 @@ class Loading(Base):
         name: str,
         *,
         unit: str | None = None,
+        layer: str | None = None,
         legend: str | Path | None = None,
+        composition: str | Path | None = None,
+        classes: str | None = None,
+        shares: str | None = None,
+        profiles: str | None = None,
+        columns: Mapping[str, str] | None = None,
         crs: str | None = None,
+        encoding: str | None = None,
         scale: int | None = None,
         year: int | None = None,
+        source: str | None = None,
+        licence: str | None = None,
+        dry_run: bool = False,
+        strict: bool = False,
         replace: bool = False,
     ) -> LoadReport:
-        """Load a legacy polygon map. `unit` is the column that holds the map unit."""
-        soil_map = read_soil_map(Path(file), unit, Path(legend) if legend else None, crs)
+        """Load a legacy map from polygons or a class raster. `profiles` is the dataset of representative profiles."""
+        tables = (Path(table) if table else None for table in (legend, composition))
+        request = SoilMapRequest(Path(file), unit, layer, crs, encoding, *tables)
+        soil_map = read_soil_map(changed(request, classes=classes, shares=shares, columns=columns or {}))
+        description = MapDescription(scale, year, source, licence, profiles)
         with self._database.transaction() as connection:
-            return store_soil_map(connection, soil_map, name, scale, year, replace)
+            report = store_soil_map(connection, soil_map, name, description, replace, dry_run)
+            refuse_findings(report.findings if strict else ())
+            return report
+
+    def load_legend(
+        self,
+        file: str | Path,
+        name: str,
+        *,
+        columns: Mapping[str, str] | None = None,
+        encoding: str | None = None,
+        replace: bool = False,
+    ) -> LoadReport:
+        """Load the labels, colours and hierarchy of the classification system `name`."""
+        legend = read_legend(Path(file), encoding, columns)
+        with self._database.transaction() as connection:
+            return store_legend(connection, legend, name, replace)
+
+    def withdraw(self, name: str, *, kind: str | None = None) -> LoadReport:
+        """Take a dataset, covariate, soilmap, features or legend out of the current data. Earlier revisions keep it."""
+        with self._database.transaction() as connection:
+            return withdraw(connection, name, kind)
+
+    def write_template(self, file: str | Path, *, properties: Sequence[str] = (), crs: str | None = None) -> Path:
+        """Write an Excel field sheet that loads with no mapping."""
+        with self._database.snapshot() as connection:
+            write_template(Path(file), named_properties(connection, properties or DEFAULT_PROPERTIES), crs=crs)
+        return Path(file)

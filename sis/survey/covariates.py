@@ -1,8 +1,6 @@
 """Storing and finding covariate rasters."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 from sqlalchemy import Connection, insert, update
@@ -12,8 +10,7 @@ from sis.db.models import rasters as tables
 from sis.db.rasters import Raster, RasterWriter
 from sis.errors import InputError
 from sis.grid import LegendClass
-from sis.loaders.findings import SourceFile, file_digest
-from sis.loaders.legends import read_legend
+from sis.loaders.legends import Legend
 from sis.loaders.rasters import RasterFile
 from sis.survey.revisions import LoadReport, lock_revisions, open_revision, record_files, require_layer_name
 
@@ -25,8 +22,10 @@ class CovariateFile:
     name: str
     raster: RasterFile
     categorical: bool = False
-    legend: Path | None = None
+    legend: Legend | None = None
     unit: str | None = None
+    source: str | None = None
+    licence: str | None = None
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,7 @@ class StoredCovariate:
     raster: Raster
     categorical: bool
     unit: str | None
+    credit: tuple[str | None, str | None] = (None, None)
 
 
 def store_covariates(connection: Connection, files: list[CovariateFile], replace: bool = False) -> LoadReport:
@@ -44,13 +44,13 @@ def store_covariates(connection: Connection, files: list[CovariateFile], replace
         raise InputError("Two files would get the same name. Load them one by one, each with its own --name.")
     lock_revisions(connection)
     revision, changed = None, 0
-    sources = [file.raster.source for file in files]
-    sources += [SourceFile(file.legend.name, file_digest(file.legend)) for file in files if file.legend]
+    legends = {file.legend.source: file.legend.findings for file in files if file.legend}
+    sources = [*dict.fromkeys(file.raster.source for file in files), *legends]
     for file in files:
         require_layer_name(connection, file.name, "covariate")
         earlier = find_covariate(connection, file.name)
         attempt = connection.begin_nested()
-        new = StoredCovariate(0, _write(connection, file), file.categorical, file.unit)
+        new = StoredCovariate(0, _write(connection, file), file.categorical, file.unit, (file.source, file.licence))
         if earlier and _content(connection, earlier) == _content(connection, new):
             attempt.rollback()
             continue
@@ -68,18 +68,24 @@ def store_covariates(connection: Connection, files: list[CovariateFile], replace
             "raster_id": new.raster.id,
             "categorical": file.categorical,
             "unit": file.unit,
+            "source": file.source,
+            "licence": file.licence,
         }
         connection.execute(insert(tables.Covariate).values(**row, added_in=revision))
         changed += 1
+    findings = [
+        finding for found in (*(file.raster.findings for file in files), *legends.values()) for finding in found
+    ]
     if revision:
-        record_files(connection, revision, sources)
-    return LoadReport(", ".join(names), revision, {"covariates": len(files), "added": changed}, sources)
+        record_files(connection, revision, sources, findings)
+    return LoadReport(", ".join(names), revision, {"covariates": len(files), "added": changed}, sources, findings)
 
 
 def find_covariate(connection: Connection, name: str) -> StoredCovariate | None:
     query = "SELECT * FROM sis.covariate WHERE name = :name AND sis.visible(added_in, retired_in, sis.as_of())"
     for row in read_frame(connection, query, name=name).itertuples():
-        return StoredCovariate(row.id, Raster.open(connection, row.raster_id), row.categorical, row.unit)
+        raster = Raster.open(connection, row.raster_id)
+        return StoredCovariate(row.id, raster, row.categorical, row.unit, (row.source, row.licence))
     return None
 
 
@@ -87,7 +93,7 @@ def _content(connection: Connection, covariate: StoredCovariate) -> tuple[object
     digest = read_value(
         connection, "SELECT sha256 FROM sis.raster_summary WHERE raster_id = :id", id=covariate.raster.id
     )
-    return digest, covariate.raster.classes, covariate.categorical, covariate.unit
+    return digest, covariate.raster.classes, covariate.categorical, covariate.unit, covariate.credit
 
 
 def _write(connection: Connection, file: CovariateFile) -> Raster:
@@ -105,12 +111,8 @@ def _write(connection: Connection, file: CovariateFile) -> Raster:
         writer.write(raster_id, window, cells)
     if empty:
         raise InputError(f"{name}: no cell has a value.")
-    writer.name_classes(raster_id, _classes(levels, read_legend(file.legend) if file.legend else {}))
+    legend = file.legend.classes if file.legend else {}
+    values = sorted(map(int, levels))
+    writer.name_classes(raster_id, {value: legend.get(str(value), LegendClass(str(value))) for value in values})
     writer.finish()
     return Raster.open(connection, raster_id)
-
-
-def _classes(levels: set[float], legend: Mapping[str, LegendClass]) -> dict[int, LegendClass]:
-    """The label of a cell value serves as its code, because that is what profiles are compared with."""
-    entries = {int(level): legend.get(str(int(level)), LegendClass(str(int(level)))) for level in sorted(levels)}
-    return {value: replace(entry, code=entry.label or entry.code) for value, entry in entries.items()}

@@ -29,7 +29,9 @@ def _digests(rows: pd.DataFrame, fields: Iterable[str]) -> Digests:
     for name in fields:
         if name in rows:
             column = rows[name]
-            codes, values = (column.array.codes, column.array.categories) if column.dtype == "category" else column.factorize()
+            codes, values = (
+                (column.array.codes, column.array.categories) if column.dtype == "category" else column.factorize()
+            )
             texts = [f"{name}={value}" for value in values.tolist()]
             total += np.append(pd.util.hash_array(objects(texts), categorize=False), np.uint64(0))[codes]
     return total

@@ -14,8 +14,8 @@ from sis.loaders.mapping import Dataset
 from sis.loaders.merging import CLASS
 from sis.loaders.records import LAYER_FIELDS, MEASUREMENT_FIELDS, PROFILE_FIELDS, SITE_FIELDS, Survey
 from sis.survey.copying import copy_columns
-from sis.survey.digests import profile_digests
 from sis.survey.datasets import add_dataset, current_description, describe_dataset, find_dataset
+from sis.survey.digests import profile_digests
 from sis.survey.revisions import LoadReport, lock_revisions, open_revision, record_files
 from sis.survey.vocabulary import procedure_id, property_ids
 
@@ -32,9 +32,17 @@ _RETIRE = (
 
 
 def store_survey(
-    connection: Connection, survey: Survey, dataset: str, replace: bool = False, dry_run: bool = False
+    connection: Connection,
+    survey: Survey,
+    dataset: str,
+    replace: bool = False,
+    dry_run: bool = False,
+    **credit: str | None,
 ) -> LoadReport:
-    """Add new profiles to `dataset`. With `replace`, the dataset becomes what the survey holds."""
+    """Add new profiles to `dataset`. With `replace`, the dataset becomes what the survey holds.
+
+    `credit` overrules the source and licence of its description.
+    """
     if not dataset.strip():
         raise InputError("The dataset needs a name.")
     lock_revisions(connection)
@@ -53,6 +61,7 @@ def store_survey(
     retiring = outdated.id.tolist() if replace else []
     earlier = current_description(connection, dataset_id)
     description = survey.description or earlier or Dataset()
+    description = description.model_copy(update={key: text for key, text in credit.items() if text})
     counts = {
         "profiles": len(profiles),
         "horizons": int((survey.layers.kind != "site").sum()),
@@ -140,7 +149,7 @@ def _insert(connection: Connection, survey: Survey, new: pd.DataFrame, dataset_i
 
 def _children(rows: pd.DataFrame, parent: str, ids: pd.Series) -> tuple[pd.DataFrame, NDArray[np.int64]]:
     """The rows whose parent has one of the new ids, and that id."""
-    lookup = np.zeros(max(np.max(rows[parent].to_numpy(), initial=0), np.max(ids.index, initial=0)) + 1, np.int64)
+    lookup = np.zeros(max(rows[parent].to_numpy().max(initial=0), ids.index.to_numpy().max(initial=0)) + 1, np.int64)
     lookup[ids.index] = ids
     owner = lookup[rows[parent].to_numpy()]
     return (rows, owner) if owner.all() else (rows[owner > 0], owner[owner > 0])

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import asdict, dataclass
+from dataclasses import replace as changed
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,10 @@ from sis.db.frames import copy_frame, read_frame, read_value
 from sis.db.models import soil_maps as tables
 from sis.errors import InputError
 from sis.grid import LegendClass
-from sis.loaders.soilmaps import SoilMapFile
+from sis.loaders.coordinates import require_fit
+from sis.loaders.findings import Finding
+from sis.loaders.soilmaps import SoilMapFile, with_profiles_by_code
+from sis.survey.datasets import find_dataset, require_dataset
 from sis.survey.revisions import LoadReport, lock_revisions, open_revision, record_files, require_layer_name
 
 
@@ -51,52 +55,81 @@ class SoilMap:
         return units
 
 
+@dataclass(frozen=True)
+class MapDescription:
+    scale: int | None = None
+    survey_year: int | None = None
+    source: str | None = None
+    licence: str | None = None
+    profiles: str | None = None
+    """The dataset that holds the representative profiles."""
+
+
 def store_soil_map(
     connection: Connection,
     file: SoilMapFile,
     name: str,
-    scale: int | None = None,
-    survey_year: int | None = None,
+    description: MapDescription,
     replace: bool = False,
+    dry_run: bool = False,
 ) -> LoadReport:
     lock_revisions(connection)
     require_layer_name(connection, name, "soilmap")
+    file = _with_profiles(connection, file, description.profiles)
     shapes = file.polygons.geometry.to_numpy()
     rows = file.polygons[["feature", "extra"]].assign(delivered=shapely.to_wkb(shapes, hex=True))
-    content = (
-        file.crs,
-        scale,
-        survey_year,
-        file.units,
-        rows.to_numpy().tolist(),
-        file.polygons.unit.tolist(),
-    )
-    digest = hashlib.sha256(repr(content).encode()).hexdigest()
-    counts = {"polygons": len(rows), "map units": len(file.units)}
+    content = (file.crs, description, file.units, file.components, file.unit_extras, file.polygons.unit.tolist())
+    digest = hashlib.sha256(repr((*content, rows.to_numpy().tolist())).encode()).hexdigest()
+    counts = {"polygons": len(rows), "map units": len(file.units), "components": len(file.components)}
     earlier = connection.execute(select(tables.SoilMap).filter_by(name=name, retired_in=None)).first()
-    if earlier and earlier.digest == digest:
-        return LoadReport(name, None, counts, file.files, file.findings)
-    if earlier and not replace:
+    if earlier and earlier.digest != digest and not replace:
         raise InputError(f'There is already a different soil map "{name}". Use --replace, or another --name.')
     if file.crs != LOCAL:
+        require_fit(file.files[0].name, shapely.get_coordinates(shapely.envelope(shapes)), file.crs)
         on_globe = shapely.transform(shapes, lambda xy: transform(xy, file.crs, WGS84))
-        if not (np.abs(shapely.get_coordinates(on_globe)) <= [180, 90]).all():
-            raise InputError(f"{file.files[0].name}: the polygons do not fit their CRS. Give the right one with --crs.")
         rows["geom"] = shapely.to_wkb(shapely.set_srid(on_globe, 4326), hex=True, include_srid=True)
+    if dry_run or (earlier and earlier.digest == digest):
+        return LoadReport(name, None, counts, file.files, file.findings, dry_run)
     revision = open_revision(connection, "load soilmap", name)
     if earlier:
         connection.execute(update(tables.SoilMap).filter_by(id=earlier.id).values(retired_in=revision))
-    new = insert(tables.SoilMap).values(
-        name=name, crs=file.crs, scale=scale, survey_year=survey_year, digest=digest, added_in=revision
-    )
+    described = {key: value for key, value in asdict(description).items() if key != "profiles"}
+    new = insert(tables.SoilMap).values(name=name, crs=file.crs, digest=digest, added_in=revision, **described)
     map_id = connection.execute(new.returning(tables.SoilMap.id)).scalar_one()
     first = read_value(connection, "SELECT coalesce(max(id), 0) + 1 FROM sis.map_unit")
-    units = pd.DataFrame(map(asdict, file.units)).assign(id=range(first, first + len(file.units)))
-    copy_frame(connection, "map_unit", units.assign(soil_map_id=map_id, added_in=revision))
-    unit_ids = file.polygons.unit.map(units.set_index("code").id)
-    copy_frame(connection, "soil_polygon", rows.assign(map_unit_id=unit_ids, added_in=revision))
+    units = pd.DataFrame(map(asdict, file.units)).assign(id=range(first, first + len(file.units)), added_in=revision)
+    copy_frame(connection, "map_unit", units.assign(soil_map_id=map_id, extra=units.code.map(file.unit_extras.get)))
+    ids = units.set_index("code").id
+    copy_frame(connection, "soil_polygon", rows.assign(map_unit_id=file.polygons.unit.map(ids), added_in=revision))
+    if file.components:
+        parts = pd.DataFrame(map(asdict, file.components))
+        owner = pd.Series(find_dataset(connection, description.profiles or ""), parts.index, "Int64")
+        parts = parts.assign(map_unit_id=parts.pop("unit").map(ids), dataset_id=owner.where(parts.profile.notna()))
+        copy_frame(connection, "map_unit_component", parts.assign(added_in=revision))
     record_files(connection, revision, file.files, file.findings)
     return LoadReport(name, revision, counts, file.files, file.findings)
+
+
+def _with_profiles(connection: Connection, file: SoilMapFile, dataset: str | None) -> SoilMapFile:
+    if dataset is None:
+        if any(part.profile for part in file.components):
+            raise InputError(f"{file.files[-1].name}: it names profiles. Say with --profiles which dataset holds them.")
+        return file
+    require_dataset(connection, dataset)
+    codes = set(read_frame(connection, "SELECT profile FROM soil.profile WHERE dataset = :name", name=dataset).profile)
+    file = with_profiles_by_code(file, codes)
+    named = {part.profile for part in file.components if part.profile}
+    if not named & codes:
+        raise InputError(
+            f'No profile of dataset "{dataset}" is named by the map. Give the legend or the composition a column '
+            "`profile` with their codes."
+        )
+    message = 'dataset "{}" has no profile "{}".'.format
+    absent = [
+        Finding(file.files[-1].name, "warning", "unknown_profile", message(dataset, code))
+        for code in sorted(named - codes)
+    ]
+    return changed(file, findings=file.findings + absent)
 
 
 def find_soil_map(connection: Connection, name: str) -> SoilMap | None:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from sqlalchemy import Connection, insert, select
 
 from sis.db.models import vocabulary as tables
+from sis.errors import InputError, suggest
 from sis.loaders.vocabulary import Property
 
 _FIELDS = ("name", "unit", "hard_min", "hard_max", "usual_min", "usual_max", "description")
@@ -36,3 +37,11 @@ def procedure_id(connection: Connection, property_id: int, name: str, descriptio
     found = connection.execute(select(tables.Procedure.id).filter_by(**values)).scalar()
     new = insert(tables.Procedure).values(description=description, **values).returning(tables.Procedure.id)
     return found or connection.execute(new).scalar_one()
+
+
+def named_properties(connection: Connection, names: Iterable[str]) -> list[Property]:
+    known = read_properties(connection)
+    for name in names:
+        if name not in known:
+            raise InputError(f'There is no property "{name}". {suggest(name, known)}')
+    return [known[name] for name in dict.fromkeys(names)]

@@ -28,16 +28,19 @@ CREATE TABLE sis.procedure (
 );
 
 CREATE TABLE sis.legend_class (
-    legend text,
-    code text,
+    id integer GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    legend text NOT NULL,
+    code text NOT NULL,
     label text,
     colour text CHECK (colour ~ '^#[0-9a-f]{6}$'),
     parent_code text,
-    PRIMARY KEY (legend, code),
-    FOREIGN KEY (legend, parent_code) REFERENCES sis.legend_class
+    added_in integer NOT NULL REFERENCES sis.revision,
+    retired_in integer REFERENCES sis.revision
 );
+CREATE UNIQUE INDEX ON sis.legend_class (legend, code) WHERE retired_in IS NULL;
 
-CALL sis.make_append_only('property', 'unit', 'procedure', 'legend_class');
+CALL sis.make_append_only('property', 'unit', 'procedure');
+CALL sis.make_revised('legend_class');
 
 INSERT INTO sis.property (name, unit, description, hard_min, hard_max, usual_min, usual_max) VALUES
     ('sand', '%', 'Sand, by mass of the fine earth', 0, 100, 0, 100),
@@ -113,5 +116,7 @@ SELECT p.name AS property, c.name AS procedure, c.description
 FROM sis.procedure c JOIN sis.property p ON p.id = c.property_id;
 COMMENT ON VIEW soil.procedure IS 'The procedures by which each property was measured.';
 
-CREATE VIEW soil.legend_class AS SELECT legend, code, label, colour, parent_code FROM sis.legend_class;
+CREATE VIEW soil.legend_class AS
+SELECT legend, code, label, colour, parent_code FROM sis.legend_class
+WHERE sis.visible(added_in, retired_in, (SELECT sis.as_of()));
 COMMENT ON VIEW soil.legend_class IS 'The classes of classification systems, with label, colour and wider class.';

@@ -4,16 +4,24 @@ from typing import Annotated
 import typer
 
 from sis.cli.app import AsJson, Crs, Replace, load, open_project
+from sis.cli.load_options import Encoding, Licence, Source
 
 
 @load.command()
 def covariate(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
-    name: Annotated[str | None, typer.Option(help="Default: the file's stem.")] = None,
+    name: Annotated[
+        str | None, typer.Option(help="Default: the file's stem, and the band's name if there are several.")
+    ] = None,
+    band: Annotated[list[str] | None, typer.Option(help="Only this band, by number or name. Repeatable.")] = None,
     categorical: Annotated[bool, typer.Option("--categorical", help="The cells are class numbers.")] = False,
     legend: Annotated[Path | None, typer.Option(help="Class labels. Default: STEM_legend.csv, if there.")] = None,
     unit: Annotated[str | None, typer.Option(help="The unit of the cells, such as m.")] = None,
+    nodata: Annotated[float | None, typer.Option(help="A value that means no value, if the file omits it.")] = None,
     crs: Crs = None,
+    encoding: Encoding = None,
+    source: Source = None,
+    licence: Licence = None,
     replace: Replace = False,
     as_json: AsJson = False,
 ) -> None:
@@ -21,6 +29,17 @@ def covariate(
     from sis.cli.load_report import print_load_report
 
     report = open_project().load_covariate(
-        files, name=name, categorical=categorical, legend=legend, unit=unit, crs=crs, replace=replace
+        files,
+        name=name,
+        bands=band or (),
+        categorical=categorical,
+        legend=legend,
+        unit=unit,
+        crs=crs,
+        nodata=nodata,
+        encoding=encoding,
+        source=source,
+        licence=licence,
+        replace=replace,
     )
     print_load_report(report, as_json)

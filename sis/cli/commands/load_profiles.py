@@ -1,26 +1,53 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from sis.cli.app import AsJson, Crs, Replace, load, open_project
+from sis.cli.load_options import DryRun, Encoding, Licence, Source, Strict
 
 
 @load.command()
 def profiles(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
-    dataset: Annotated[str, typer.Option(metavar="NAME", help="The survey that the profiles belong to.")],
+    dataset: Annotated[str | None, typer.Option(metavar="NAME", help="The survey that the profiles belong to.")] = None,
     mapping: Annotated[Path | None, typer.Option(metavar="M.toml", help="Says which column is what.")] = None,
+    suggest: Annotated[bool, typer.Option("--suggest-mapping", help="Print a draft mapping; load nothing.")] = False,
     crs: Crs = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Report, but store nothing.")] = False,
-    strict: Annotated[bool, typer.Option("--strict", help="Refuse the load on any finding.")] = False,
+    sheet: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this sheet or layer. Repeatable.")
+    ] = None,
+    encoding: Encoding = None,
+    source: Source = None,
+    licence: Licence = None,
+    dry_run: DryRun = False,
+    strict: Strict = False,
     replace: Replace = False,
     as_json: AsJson = False,
 ) -> None:
-    """Load profiles from one file, or from a site file and a horizon file."""
+    """Load profiles from CSV files, workbooks or point layers: sites, horizons and analyses, together or apart."""
     from sis.cli.load_report import print_load_report
 
+    if suggest:
+        from sis.loaders.guessing import suggest_mapping
+
+        # TOML is UTF-8, whatever the terminal's encoding.
+        sys.stdout.buffer.write(suggest_mapping(files, crs, sheet or (), encoding).encode())
+        return
+    if dataset is None:
+        raise typer.BadParameter("name the survey that the profiles belong to.", param_hint="--dataset")
     report = open_project().load_profiles(
-        files, dataset, mapping=mapping, crs=crs, dry_run=dry_run, strict=strict, replace=replace
+        files,
+        dataset,
+        mapping=mapping,
+        crs=crs,
+        sheets=sheet or (),
+        encoding=encoding,
+        source=source,
+        licence=licence,
+        dry_run=dry_run,
+        strict=strict,
+        replace=replace,
     )
     print_load_report(report, as_json)

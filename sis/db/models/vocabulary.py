@@ -1,6 +1,6 @@
 """Tables of `20_vocabulary.sql`, which also holds their checks, triggers and indexes."""
 
-from sqlalchemy import ForeignKey, ForeignKeyConstraint, Identity, SmallInteger
+from sqlalchemy import ForeignKey, Identity, SmallInteger
 from sqlalchemy.orm import Mapped, mapped_column
 
 from sis.db.models.base import Base
@@ -38,10 +38,12 @@ class Procedure(Base):
 
 class LegendClass(Base):
     __tablename__ = "legend_class"
-    __table_args__ = (ForeignKeyConstraint(["legend", "parent_code"], ["legend_class.legend", "legend_class.code"]),)
 
-    legend: Mapped[str] = mapped_column(primary_key=True)
-    code: Mapped[str] = mapped_column(primary_key=True)
+    id: Mapped[int] = mapped_column(Identity(always=True), primary_key=True)
+    legend: Mapped[str]
+    code: Mapped[str]
     label: Mapped[str | None]
     colour: Mapped[str | None]
     parent_code: Mapped[str | None]
+    added_in: Mapped[int] = mapped_column(ForeignKey("revision.id"))
+    retired_in: Mapped[int | None] = mapped_column(ForeignKey("revision.id"))

@@ -153,7 +153,7 @@ class ClassTarget(Target):
     def _described(
         self, connection: Connection, legend: list[str], datasets: list[str], context: Context
     ) -> list[LegendClass]:
-        stored = read_frame(connection, "SELECT legend, code, label, colour FROM sis.legend_class ORDER BY legend")
+        stored = read_frame(connection, "SELECT legend, code, label, colour FROM soil.legend_class ORDER BY legend")
         if self.legend and self.legend not in set(stored.legend):
             raise RecipeError(f'target.legend: there is no "{self.legend}". {suggest(self.legend, set(stored.legend))}')
         query = "SELECT class_system FROM soil.dataset WHERE dataset = ANY(:datasets)"
