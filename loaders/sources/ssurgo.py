@@ -1,0 +1,204 @@
+"""A SSURGO export: the polygons and map units become a soil map, and the components representative profiles."""
+
+import json
+import re
+import tempfile
+from collections.abc import Mapping as Lookup
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+
+import pandas as pd
+
+from sis.errors import InputError
+from sis.grid import LegendClass
+
+from .. import limits
+from ..compositions import Component, check_shares
+from ..findings import Finding, SourceFile
+from ..mapping import Mapping
+from ..polygons import read_polygons, usable_polygons
+from ..profiles import survey_of_tables
+from ..records import Survey
+from ..soilmaps import SoilMapFile
+from ..tables import Dialect, Table
+from ..tables.delimited import parse_delimited
+from ..vocabulary import Property
+from .files import Delivered, delivered_files, standard_table
+
+Row = dict[str, str]
+
+SOURCE = "Soil Survey Staff, USDA Natural Resources Conservation Service: Soil Survey Geographic Database (SSURGO)"
+LICENCE = "Public domain; USDA-NRCS asks to be acknowledged"
+
+_TABLES = {
+    "legend": "legend",
+    "mapunit": "mapunit",
+    "comp": "component",
+    "chorizon": "chorizon",
+    "chtexgrp": "chtexturegrp",
+    "chfrags": "chfrags",
+}
+_PROPERTIES = {
+    "sandtotal_r": ("sand", "%"),
+    "silttotal_r": ("silt", "%"),
+    "claytotal_r": ("clay", "%"),
+    "fragvol_r": ("coarse_fragments", "%"),
+    "om_r": ("organic_matter", "%"),
+    "dbthirdbar_r": ("bulk_density", "g/cm3"),
+    "ksat_r": ("saturated_conductivity", "um/s"),
+    "awc_r": ("available_water", "cm/cm"),
+    "wthirdbar_r": ("water_33kpa", "%"),
+    "wfifteenbar_r": ("water_1500kpa", "%"),
+    "caco3_r": ("calcium_carbonate", "%"),
+    "gypsum_r": ("gypsum", "%"),
+    "ec_r": ("electrical_conductivity", "dS/m"),
+    "cec7_r": ("cec", "meq/100g"),
+    "ecec_r": ("ecec", "meq/100g"),
+    "ph1to1h2o_r": ("ph_h2o", "pH"),
+    "ph01mcacl2_r": ("ph_cacl2", "pH"),
+}
+_SITE = {"cokey": "profile", "compname": "soil_class", "taxorder": "order", "taxsubgrp": "subgroup"}
+_HORIZON = {"cokey": "profile", "hzdept_r": "top", "hzdepb_r": "bottom", "hzname": "designation"}
+_HORIZON |= {"texture": "texture_class"} | {name: name for name in _PROPERTIES}
+_MAPPING = Mapping.model_validate(
+    {
+        "dataset": {"source": SOURCE, "licence": LICENCE, "purpose": "representative", "class_system": "US series"},
+        "classes": {"USDA order": "order", "USDA subgroup": "subgroup"},
+        "properties": {
+            column: {"property": name, "unit": unit, "origin": "derived"} for column, (name, unit) in _PROPERTIES.items()
+        },
+    }
+)
+_DIALECT = Dialect(separator="|", decimal=".", short_rows="pad")
+
+
+@dataclass(frozen=True)
+class Ssurgo:
+    survey: Survey
+    soil_map: SoilMapFile
+    scale: int | None
+
+
+def read_ssurgo(paths: Sequence[Path], properties: Lookup[str, Property]) -> Ssurgo:
+    """Each path is the folder or zip of a survey area, or a folder of these."""
+    areas: dict[tuple[Path, PurePosixPath], dict[str, Delivered]] = {}
+    for path in paths:
+        for file in delivered_files([path], _is_wanted, limits.TEXT_BYTES):
+            place = PurePosixPath(file.name)
+            areas.setdefault((path, place.parent.parent), {})[place.name.casefold()] = file
+    if not areas:
+        raise InputError(f"{', '.join(map(str, paths))}: no SSURGO export was found, with its folders tabular and spatial.")
+    read = [(files, _read_tables(path, files)) for (path, _), files in areas.items()]
+    tables = [table for _, area in read for table in _profile_tables(area)]
+    survey = survey_of_tables(tables, _MAPPING, properties)
+    survey.files.extend(_file(area[name]) for _, area in read for name in ("chtexgrp", "chfrags") if name in area)
+    scales = [row["projectscale"] for _, area in read for _, row in _rows(area["legend"])]
+    scale = max((int(text) for text in scales if text.isdecimal()), default=None)
+    return Ssurgo(survey, _soil_map(read), scale or None)
+
+
+def _is_wanted(path: PurePosixPath) -> bool:
+    if path.parent.name == "tabular":
+        return path.suffix == ".txt" and path.stem in (*_TABLES, "mstabcol")
+    return path.parent.name == "spatial" and bool(re.fullmatch(r"soilmu_a_\w+\.(shp|shx|dbf|prj|cpg)", path.name))
+
+
+def _read_tables(path: Path, files: dict[str, Delivered]) -> dict[str, Table]:
+    """The tables have no headers; mstabcol.txt lists their columns."""
+    for name in ("mstabcol", "legend", "mapunit", "comp", "chorizon"):
+        if f"{name}.txt" not in files:
+            raise InputError(f"{path}: tabular/{name}.txt is missing. Give the whole folder or zip of a SSURGO export.")
+
+    def parse(name: str, header: list[str], dialect: Dialect) -> Table:
+        file = files[f"{name}.txt"]
+        return parse_delimited(file.name, file.content, file.sha256, dialect, header=header)
+
+    listing = parse("mstabcol", ["table", "place", "column", *map(str, range(20))], _DIALECT)
+    listed = [row for _, row in _rows(listing) if row["place"].isdecimal()]
+    tables = {}
+    for name, table in _TABLES.items():
+        header = [row["column"] for row in sorted(listed, key=lambda row: int(row["place"])) if row["table"] == table]
+        if f"{name}.txt" in files:
+            if not header:
+                raise InputError(f"{listing.name}: it lists no columns for the table {table}.")
+            tables[name] = parse(name, header, Dialect(separator="|"))
+    return tables
+
+
+def _rows(table: Table | None) -> list[tuple[int, Row]]:
+    if table is None:
+        return []
+    return list(zip(table.cells.index.tolist(), table.cells.astype(object).to_dict("records"), strict=True))
+
+
+def _file(table: Table) -> SourceFile:
+    return SourceFile(table.name, table.sha256, len(table.cells) + table.rows_set_aside, len(table.cells), table.rows_set_aside)
+
+
+def _others(row: Row, used: Sequence[str] | Lookup[str, str]) -> str:
+    return json.dumps({key: cell for key, cell in row.items() if cell and key not in used}, ensure_ascii=False)
+
+
+def _profile_tables(area: dict[str, Table]) -> list[Table]:
+    """The low and high values, and all other columns, are kept as text."""
+    textures = {row["chkey"]: row["texture"] for _, row in _rows(area.get("chtexgrp")) if row["rvindicator"] == "Yes"}
+    fragments: dict[str, float] = {}
+    for _, row in _rows(area.get("chfrags")):
+        if re.fullmatch(r"\d+(\.\d*)?", row["fragvol_r"]):
+            fragments[row["chkey"]] = fragments.get(row["chkey"], 0) + float(row["fragvol_r"])
+    horizons = _rows(area["chorizon"])
+    for _, row in horizons:
+        row |= {"texture": textures.get(row["chkey"], ""), "fragvol_r": str(fragments.get(row["chkey"], ""))}
+    tables = []
+    for table, names, rows in ((area["comp"], _SITE, _rows(area["comp"])), (area["chorizon"], _HORIZON, horizons)):
+        renamed = [
+            (number, {new: row.get(old, "") for old, new in names.items()} | {"extra": _others(row, names)})
+            for number, row in rows
+        ]
+        made = standard_table(table.name, table.sha256, [*names.values(), "extra"], renamed)
+        tables.append(replace(made, findings=table.findings, rows_set_aside=table.rows_set_aside))
+    return tables
+
+
+def _soil_map(areas: list[tuple[dict[str, Delivered], dict[str, Table]]]) -> SoilMapFile:
+    units = {row["mukey"]: row for _, area in areas for _, row in _rows(area["mapunit"])}
+    # A symbol is unique only within its survey area.
+    unique = len({row["musym"] for row in units.values()}) == len(units)
+    codes = {key: row["musym"] if unique else key for key, row in units.items()}
+    frames, systems, files, findings, components = [], set(), [], list[Finding](), []
+    for delivered, area in areas:
+        frame, crs, file, found = _polygons(delivered, codes, area["mapunit"].name)
+        frames.append(frame.assign(feature=frame.feature + (frames[-1].feature.max() if frames else 0)))
+        systems.add(crs)
+        files += [file, _file(area["mapunit"]), _file(area["legend"])]
+        findings += found + area["mapunit"].findings
+        for number, row in _rows(area["comp"]):
+            share = int(row["comppct_r"]) / 100 if re.fullmatch(r"\d\d?|100", row["comppct_r"]) else None
+            if row["mukey"] in codes:
+                components.append(Component(codes[row["mukey"]], row["compname"] or row["cokey"], share, row["cokey"]))
+            else:
+                findings.append(Finding(area["comp"].name, "warning", "unknown_unit", "its map unit is absent.", number))
+    if len(systems) > 1:
+        raise InputError("The survey areas have different coordinate systems. Load them one by one.")
+    legend = [LegendClass(codes[key], row["muname"] or None) for key, row in units.items()]
+    extras = {codes[key]: _others(row, ["muname"]) for key, row in units.items()}
+    findings += check_shares("comp.txt", components)
+    return SoilMapFile(systems.pop(), pd.concat(frames, ignore_index=True), legend, files, findings, components, extras)
+
+
+def _polygons(
+    files: dict[str, Delivered], codes: dict[str, str], beside: str
+) -> tuple[pd.DataFrame, str, SourceFile, list[Finding]]:
+    parts = {name: file for name, file in files.items() if name.startswith("soilmu_a_")}
+    if not (shapefile := next((name for name in parts if name.endswith(".shp")), None)):
+        raise InputError(f"{beside}: the polygons that go with it, spatial/soilmu_a_*.shp, are missing.")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, file in parts.items():
+            Path(folder, name).write_bytes(file.content)
+        found = read_polygons(Path(folder, shapefile), None, None, None)
+    if not (column := found.table.column("mukey")):
+        raise InputError(f"{shapefile}: it has no column MUKEY.")
+    frame, findings = usable_polygons(found, [codes.get(key, "") for key in found.table.text(column)], [])
+    read = len(found.shapes)
+    return frame, found.crs, SourceFile(shapefile, found.table.sha256, read, len(frame), read - len(frame)), findings
