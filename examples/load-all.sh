@@ -30,3 +30,7 @@ sis load legend "$data"/nl_bodemkaart_tables/legend/bodem.csv --name Bodemkaart
 sis load soilmap "$data"/bor_serbia/grid50/bor_soiltype_50m.tif --name bor-map --legend "$data"/bor_serbia/grid50/bor_soiltype_50m.csv
 sis load soilmap "$data"/ebergotzen/eberg_zones.shp --name ebergotzen-zones
 sis load soilmap "$data"/heronvale/heronvale_soilmap.gpkg --name heronvale-map --classes 'CLASS_{n}' --shares 'PERC_{n}'
+sis load bro "$data"/bro_xml/real --dataset bro
+sis load bro "$data"/bro_xml/official_examples --dataset bro-examples
+sis load wosis "$data"/wosis --dataset wosis
+sis load ssurgo "$data"/ssurgo_ar017 --dataset chicot

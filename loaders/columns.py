@@ -89,13 +89,15 @@ class Layout:
         return bool(self.key) or "site" in self.main.fields or "layer_id" in self.main.fields
 
 
-def require_mapped_columns(layouts: Sequence[Layout], mapping: Mapping) -> None:
+def require_mapped_columns(tables: Sequence[Table], mapping: Mapping) -> None:
     """A misspelt header would otherwise leave its column unread."""
-    tables = [layout.table for layout in layouts]
     wanted = [(f"columns.{key}", name) for part in (mapping, *mapping.tables.values()) for key, name in part.columns]
     wanted += [(f"classes.{system}", name) for system, name in mapping.classes.items()]
     wanted += [(f"only.{name}", name) for name in mapping.only]
-    if not any(layout.is_long for layout in layouts):
+    # Where a row is an analysis, the keys are cells.
+    if not any(name == "columns.property" and header for name, header in wanted) and not any(
+        table.has("property") and table.has("value") for table in tables
+    ):
         wanted += [(f"properties.{name}", name) for name in mapping.properties]
     wanted += [(f"properties.{name}.error_sd", spec.error_sd) for name, spec in mapping.properties.items()]
     for key, names in wanted:

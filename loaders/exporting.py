@@ -79,7 +79,9 @@ def _workbook(export: Export, path: Path) -> None:
 def _geopackage(export: Export, path: Path) -> None:
     (name, profiles), *others = export.tables.items()
     placed = export.degrees.longitude.notna()
-    points = geopandas.GeoSeries.from_xy(export.degrees.longitude, export.degrees.latitude, crs=4326).where(placed, None)
+    points = geopandas.GeoSeries.from_xy(export.degrees.longitude, export.degrees.latitude, crs=4326).where(
+        placed, None
+    )
     layer = geopandas.GeoDataFrame(profiles, geometry=points)
     pyogrio.write_dataframe(layer, path, name, "GPKG", geometry_type="Point")
     for name, table in (*others, (MAPPING_SHEET, pd.DataFrame({"mapping": export.mapping_lines()}))):

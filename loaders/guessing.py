@@ -35,11 +35,23 @@ def _rank(header: str, listed: str) -> tuple[bool, int] | None:
     """Whether the header is a doubtful word, and how far down the list. None if it is not there."""
     whole = _key(header.replace("(", "").replace(")", ""))
     key = _key(header)
+    if len(key) == 2 and len(split_unit(header)[0].strip("_. ")) > 2:
+        return None
     bare = re.sub(r"(content|gehalte?|gehalt|pct|perc|percent|gkg|cm|total|tot)$|^(perc|pct)", "", key)
     for doubtful, part in enumerate(listed.split("|")):
         for spelling in (whole, key, bare if len(bare) > 1 else key):
             if spelling in (found := part.split()):
                 return bool(doubtful), found.index(spelling)
+    return None
+
+
+def _property_named(header: str) -> tuple[int, str] | None:
+    """With how much doubt: 1 for a word with other meanings, and 2 if only the header's first word fits."""
+    first = re.split(r"[\W_]", header)[0]
+    for start, text in ((0, header), (2, first if len(first) > 2 else "")):
+        if ranked := [(rank, key) for key, meaning in words.PROPERTIES.items() if (rank := _rank(text, meaning.words))]:
+            (doubtful, _), key = min(ranked)
+            return start or int(doubtful), key
     return None
 
 
@@ -88,11 +100,18 @@ class _Guesser:
     def free(self) -> list[str]:
         return [name for name in self.names if name not in self.used]
 
+    def holds_soil_data(self) -> bool:
+        return "profile" in self.fields and bool(
+            self.properties or self.fields.keys() & {"x", "top", "depth", "soil_class"}
+        )
+
     def guess(self) -> None:
         keys = {_key(name): name for name in self.names}
         for key, triples in words.MUNSELL_PARTS.items():
             for triple in (triple for triple in triples if set(triple) <= keys.keys()):
-                self.take(key, [keys[part] for part in triple], "moist, or else make it dry_colour" * (triple[0] == "hue"))
+                self.take(
+                    key, [keys[part] for part in triple], "moist, or else make it dry_colour" * (triple[0] == "hue")
+                )
         for key, listed in words.FIELDS.items():
             ranked = [(rank, name) for name in self.free() if (rank := _rank(self.stem(name), listed))]
             for (doubtful, _), name in sorted(ranked):
@@ -100,11 +119,18 @@ class _Guesser:
                     self.take(key, name, "guessed from a header that has other meanings too" * doubtful, doubtful)
         self._from_values()
         self._drop_halves()
+        self._drop_repeating_key()
         if "property" in self.fields:
             self._analyses()
-        for name in self.free():
-            if (values := self.numbers(name)).size:
-                self._property(name, values, self.table.unit(self.names[name][0]))
+        # Sure headers go first, so that a doubtful one cannot stand in for them.
+        for doubts in range(3):
+            for name in self.free():
+                if (meant := _property_named(self.stem(name))) and meant[0] == doubts:
+                    taken = any(
+                        guess.value and guess.value["property"] == meant[1] for guess in self.properties.values()
+                    )
+                    if not (doubts and taken) and (values := self.numbers(name)).size:
+                        self._property(name, values, self.table.unit(self.names[name][0]))
         self._settings()
 
     def _fits(self, key: str, name: str) -> bool:
@@ -142,6 +168,17 @@ class _Guesser:
                     if guess := self.fields.pop(key, None):
                         self.used.discard(guess.value)
 
+    def _drop_repeating_key(self) -> None:
+        """In a table of sites, a column whose values repeat does not name them."""
+        key = self.fields.get("profile")
+        if (
+            key
+            and key.doubtful
+            and not self.fields.keys() & {"top", "depth", "property", "date"}
+            and len(self.texts(key.value)) < len(self.table.cells) / 10
+        ):
+            self.used.discard(self.fields.pop("profile").value)
+
     def _analyses(self) -> None:
         names = self.table.cells[self.fields["property"].value]
         for name in self.texts(self.fields["property"].value):
@@ -153,10 +190,9 @@ class _Guesser:
     def _property(self, name: str, values: NDArray[np.float64], stated: str | None) -> bool:
         """`stated` is the unit that the file gives, and empty if each row does."""
         stem = self.stem(name)
-        ranked = [(rank, key) for key, meaning in words.PROPERTIES.items() if (rank := _rank(stem, meaning.words))]
-        if not ranked:
+        if not (meant := _property_named(stem)):
             return False
-        (doubtful, _), key = min(ranked)
+        doubtful, key = bool(meant[0]), meant[1]
         meaning, remarks = words.PROPERTIES[key], ["the header has other meanings too"] * doubtful
         spec = {"property": key}
         # In pH (KCl) the brackets hold the medium.
@@ -187,7 +223,9 @@ class _Guesser:
         if "x" in self.fields and "crs" not in self.fields and not self.table.point:
             x, y = (np.abs(self.numbers(self.fields[axis].value)) for axis in "xy")
             if not x.size or not y.size or (np.median(x) <= 180 and np.median(y) <= 180):
-                self.settings["crs"] = Guess("EPSG:4326", "the coordinates look like degrees; is the datum WGS 84?", True)
+                self.settings["crs"] = Guess(
+                    "EPSG:4326", "the coordinates look like degrees; is the datum WGS 84?", True
+                )
             else:
                 remark = f'x is about {np.median(x):.0f} and y {np.median(y):.0f}: give their EPSG code, or "local"'
                 self.settings["crs"] = Guess(None, remark, True)
@@ -212,7 +250,9 @@ def _wide_patterns(headers: list[str]) -> dict[str, list[str]]:
         elif _label(header)[1]:
             labelled.setdefault(f"{_label(header)[0]}{{layer}}", []).append(header)
     lists = [words.FIELDS["top"], words.FIELDS["bottom"], *(meaning.words for meaning in words.PROPERTIES.values())]
-    known = {name: found for name, found in labelled.items() if any(_rank(name[:-7], listed) for listed in lists)}
+    known = {
+        name: found for name, found in labelled.items() if any(_rank(name[:-7], text.split("|")[0]) for text in lists)
+    }
     # bs_7 and bs_8 beside a column of depths are two procedures, not two layers.
     has_depths = any(_rank(header, words.FIELDS["top"].split("|")[0]) for header in headers)
     if has_depths or not any(len(found) > 1 for found in known.values()):
@@ -229,7 +269,7 @@ def suggest_mapping(
     guessers = [(item, _Guesser(item.table)) for item in opened]
     for _, guesser in guessers:
         guesser.guess()
-    with_key = [pair for pair in guessers if not pair[0].optional or "profile" in pair[1].fields] or guessers[:1]
+    with_key = [pair for pair in guessers if not pair[0].optional or pair[1].holds_soil_data()] or guessers[:1]
     _agree_on_key([guesser for _, guesser in with_key])
     draft = Draft([item.table.name for item, _ in with_key])
     if len(with_key) < len(guessers) or sheets:

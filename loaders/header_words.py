@@ -12,9 +12,9 @@ FIELDS = {
     "| id upedonid site siteid point pointid plot station locatie punkt standort punto ponto sitio sample sampleid "
     "monster probe echantillon muestra amostra code nr no",
     "x": "x xcoord xcoordinate easting lon long longitude lonwgs84 longstddecimaldegrees xcoordinaat xrd rdx "
-    "lengtegraad rechtswert ostwert langengrad xkoordinate longitud coordx utmx utmeasting | e east este leste s1",
+    "lengtegraad rechtswert ostwert langengrad xkoordinate longitud coordx utmx utmeasting | e east este leste",
     "y": "y ycoord ycoordinate northing lat latitude latwgs84 latstddecimaldegrees ycoordinaat yrd rdy breedtegraad "
-    "hochwert nordwert breitengrad ykoordinate latitud coordy utmy utmnorthing | north norte s2",
+    "hochwert nordwert breitengrad ykoordinate latitud coordy utmy utmnorthing | north norte",
     "crs": "crs epsg coordinatesystem srid",
     "position_error": "positionerror locationerror gpspositionalerror | accuracy nauwkeurigheid genauigkeit precision",
     "date": "date obsdate observationdate samplingdate timestrr datum opnamedatum aufnahmedatum fecha data "
@@ -39,7 +39,7 @@ FIELDS = {
     "limiteinferieure limiteinferior profundidadinferior profundidadeinferior | to tot bis a hasta ate base bot",
     "depth": "depth diepte tiefe profondeur profundidad profundidade prof",
     "designation": "designation horizon horizonname hzname hzndesgn hzdusd horizont horizontcode horizonte "
-    "faohorizonnotation layername | hz name",
+    "horizonnotation layername | hz name",
     "colour": "colour color munsell moistcolour moistcolor mcomns kleur farbe couleur cor colorhumedo corumida",
     "dry_colour": "drycolour drycolor dcomns colorseco corseca",
     "texture_class": "textureclass texcl texmht textuur textuurklasse grondsoort bodenart classetexturale "
@@ -89,7 +89,7 @@ PROPERTIES = {
         ((1.0001, "cm3/cm3"), (_ANY, "%")),
     ),
     "organic_carbon": Meaning(
-        "organiccarbon orgc oc soc toc corg orcdrc orca organischekoolstof organischerkohlenstoff carboneorganique "
+        "organiccarbon orgc oc soc toc corg orcdrc organischekoolstof organischerkohlenstoff carboneorganique "
         "carbonoorganico | c carbon koolstof kohlenstoff carbone carbono cos",
         _CARBON,
         False,
@@ -97,7 +97,7 @@ PROPERTIES = {
     "organic_matter": Meaning(
         "organicmatter om omr som organischestof orgstof humus organischesubstanz matiereorganique materiaorganica "
         "| os mo loi",
-        ((20, "%"), (_ANY, "g/kg")),
+        ((50, "%"), (_ANY, "g/kg")),
         False,
     ),
     "total_carbon": Meaning("totalcarbon tc ctot totc", _CARBON, False),
@@ -114,7 +114,7 @@ PROPERTIES = {
     "ph_cacl2": Meaning("phcacl2 ph01mcacl2r", _PH),
     "ph_field": Meaning("phfield fieldph", _PH),
     "bulk_density": Meaning(
-        "bulkdensity bd bld bude db dbthirdbarr dichtheid bulkdichtheid lagerungsdichte trockenrohdichte trd "
+        "bulkdensity bd bld db dbthirdbarr dichtheid bulkdichtheid lagerungsdichte trockenrohdichte trd "
         "densiteapparente densidadaparente densidadeaparente densidadedosolo | density da",
         ((3, "g/cm3"), (300, "cg/cm3"), (_ANY, "kg/m3")),
     ),

@@ -39,8 +39,8 @@ def read_survey(
 ) -> Survey:
     """Without a mapping, one that came with the files is used."""
     mapping, opened = open_tables(paths, mapping, sheets, encoding)
+    require_mapped_columns([item.table for item in opened], mapping)
     layouts, skipped = _layouts(opened, mapping, properties)
-    require_mapped_columns(layouts, mapping)
     survey = survey_of(layouts, mapping, properties, crs)
     survey.files.extend(file for path in paths for file in companion_files(path))
     survey.findings.extend(skipped)

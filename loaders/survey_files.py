@@ -25,22 +25,25 @@ class Opened:
 
 
 def open_tables(
-    paths: Sequence[Path], mapping: Mapping | None, sheets: Sequence[str] = (), encoding: str | None = None
+    paths: Sequence[Path],
+    mapping: Mapping | None,
+    sheets: Sequence[str] = (),
+    encoding: str | None = None,
+    expected: Sequence[str] = (),
 ) -> tuple[Mapping, list[Opened]]:
     """A folder stands for the tables in it."""
     if not paths:
         raise InputError("Name at least one file.")
     if mapping is None and (kept := [path / MAPPING_FILE for path in paths if (path / MAPPING_FILE).is_file()]):
         mapping = read_mapping(kept[0])
-    files = list(dict.fromkeys(file.resolve() for path in paths for file in _files(path)))
-    named = {file.resolve(): file for path in paths for file in _files(path)}
+    files = {file.resolve(): file for path in paths for file in _files(path)}.values()
     used = (mapping or Mapping()).model_copy(update={"encoding": encoding} if encoding else {})
     wanted = {name.strip().casefold(): name for name in sheets or used.sheets or ()}
-    found = [(named[file], _read(named[file], used, wanted)) for file in files]
+    found = [(file, _read(file, used, wanted, expected)) for file in files]
     for path, tables in found:
         for table in tables:
             if mapping is None and (table.sheet or "").casefold() == MAPPING_SHEET and len(table.cells):
-                return open_tables(paths, _carried_mapping(path, table), sheets, encoding)
+                return open_tables(paths, _carried_mapping(path, table), sheets, encoding, expected)
     opened = []
     for path, tables in found:
         data = [table for table in tables if (table.sheet or "").casefold() not in (MAPPING_SHEET, HELP_SHEET)]
@@ -65,12 +68,12 @@ def _files(path: Path) -> list[Path]:
     return files
 
 
-def _read(path: Path, mapping: Mapping, wanted: dict[str, str]) -> list[Table]:
+def _read(path: Path, mapping: Mapping, wanted: dict[str, str], expected: Sequence[str]) -> list[Table]:
     def dialect(sheet: str | None) -> Dialect:
         unused = wanted and sheet and sheet.strip().casefold() not in wanted
         return Dialect() if unused else mapping.for_table(path.name, sheet).dialect()
 
-    return read_tables(path, dialect, mapping.headers())
+    return read_tables(path, dialect, [*mapping.headers(), *expected])
 
 
 def _carried_mapping(path: Path, table: Table) -> Mapping:

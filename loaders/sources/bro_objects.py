@@ -132,7 +132,9 @@ def _described(layer: Element) -> Iterator[tuple[Row, list[Row]]]:
             "extra": _json(layer, ("layerComponent",), part if components else None),
         }
         names = ((re.sub("^estimated(.)", lambda first: first[1].lower(), leaf.tag), leaf) for leaf in part.iter())
-        estimates = [(_ESTIMATES[name], leaf) for name, leaf in names if name in _ESTIMATES and (leaf.text or "").strip()]
+        estimates = [
+            (_ESTIMATES[name], leaf) for name, leaf in names if name in _ESTIMATES and (leaf.text or "").strip()
+        ]
         yield row, [_value(name, leaf.text, leaf.get("uom"), "field estimate", "field") for name, leaf in estimates]
 
 

@@ -66,7 +66,8 @@ _MAPPING = Mapping.model_validate(
         "dataset": {"source": SOURCE, "licence": LICENCE, "purpose": "representative", "class_system": "US series"},
         "classes": {"USDA order": "order", "USDA subgroup": "subgroup"},
         "properties": {
-            column: {"property": name, "unit": unit, "origin": "derived"} for column, (name, unit) in _PROPERTIES.items()
+            column: {"property": name, "unit": unit, "origin": "derived"}
+            for column, (name, unit) in _PROPERTIES.items()
         },
     }
 )
@@ -88,7 +89,9 @@ def read_ssurgo(paths: Sequence[Path], properties: Lookup[str, Property]) -> Ssu
             place = PurePosixPath(file.name)
             areas.setdefault((path, place.parent.parent), {})[place.name.casefold()] = file
     if not areas:
-        raise InputError(f"{', '.join(map(str, paths))}: no SSURGO export was found, with its folders tabular and spatial.")
+        raise InputError(
+            f"{', '.join(map(str, paths))}: no SSURGO export was found, with its folders tabular and spatial."
+        )
     read = [(files, _read_tables(path, files)) for (path, _), files in areas.items()]
     tables = [table for _, area in read for table in _profile_tables(area)]
     survey = survey_of_tables(tables, _MAPPING, properties)
@@ -133,7 +136,9 @@ def _rows(table: Table | None) -> list[tuple[int, Row]]:
 
 
 def _file(table: Table) -> SourceFile:
-    return SourceFile(table.name, table.sha256, len(table.cells) + table.rows_set_aside, len(table.cells), table.rows_set_aside)
+    return SourceFile(
+        table.name, table.sha256, len(table.cells) + table.rows_set_aside, len(table.cells), table.rows_set_aside
+    )
 
 
 def _others(row: Row, used: Sequence[str] | Lookup[str, str]) -> str:
@@ -178,7 +183,9 @@ def _soil_map(areas: list[tuple[dict[str, Delivered], dict[str, Table]]]) -> Soi
             if row["mukey"] in codes:
                 components.append(Component(codes[row["mukey"]], row["compname"] or row["cokey"], share, row["cokey"]))
             else:
-                findings.append(Finding(area["comp"].name, "warning", "unknown_unit", "its map unit is absent.", number))
+                findings.append(
+                    Finding(area["comp"].name, "warning", "unknown_unit", "its map unit is absent.", number)
+                )
     if len(systems) > 1:
         raise InputError("The survey areas have different coordinate systems. Load them one by one.")
     legend = [LegendClass(codes[key], row["muname"] or None) for key, row in units.items()]

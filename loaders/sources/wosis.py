@@ -93,7 +93,9 @@ def read_wosis(paths: Sequence[Path], properties: Lookup[str, Property]) -> Surv
             f"{', '.join(map(str, paths))}: no WoSIS table was found. One has the column profile_id, with longitude "
             "and latitude or with columns such as clay_value. For other tables, use `sis load profiles`."
         )
-    tables[:0] = [_like(table, _SITE, [(number, _site(row, gathered)) for number, row in _rows(table)]) for table in sites]
+    tables[:0] = [
+        _like(table, _SITE, [(number, _site(row, gathered)) for number, row in _rows(table)]) for table in sites
+    ]
     licences = sorted({licence for found in gathered.licences.values() for licence in found})
     source = "ISRIC World Soil Information Service (WoSIS), and the datasets that it names"
     mapping = Mapping(

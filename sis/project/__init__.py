@@ -12,10 +12,13 @@ from sis.project.maps import Maps
 from sis.project.operations import Operations
 from sis.project.sampling import Sampling
 from sis.project.simulation import Simulation
+from sis.project.standard_sources import StandardSources
 from sis.project.viewing import Viewing
 
 
-class Project(Loading, Simulation, Maps, Operations, Geostatistics, Depths, Classes, Sampling, Viewing):
+class Project(
+    Loading, StandardSources, Simulation, Maps, Operations, Geostatistics, Depths, Classes, Sampling, Viewing
+):
     """A soil information system. Get one from `sis.connect` or `sis.init`."""
 
 

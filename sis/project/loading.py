@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from sis.errors import InputError
+from sis.loaders.exporting import export_format, write_export
 from sis.loaders.findings import refuse_findings
+from sis.loaders.guessing import suggest_mapping
 from sis.loaders.legends import read_legend
 from sis.loaders.mapping import read_mapping
 from sis.loaders.profiles import read_survey
@@ -15,6 +17,7 @@ from sis.loaders.soilmaps import SoilMapRequest, read_soil_map
 from sis.loaders.template import DEFAULT_PROPERTIES, write_template
 from sis.project.base import Base, Paths, as_paths
 from sis.survey.covariates import CovariateFile, store_covariates
+from sis.survey.export import read_export
 from sis.survey.legends import store_legend
 from sis.survey.profiles import store_survey
 from sis.survey.revisions import LoadReport
@@ -132,6 +135,27 @@ class Loading(Base):
         """Take a dataset, covariate, soilmap, features or legend out of the current data. Earlier revisions keep it."""
         with self._database.transaction() as connection:
             return withdraw(connection, name, kind)
+
+    def suggest_mapping(
+        self, files: Paths, *, crs: str | None = None, sheets: Sequence[str] = (), encoding: str | None = None
+    ) -> str:
+        """A draft mapping as TOML, guessed from headers and values. Doubtful lines are marked CHECK."""
+        return suggest_mapping(as_paths(files), crs, sheets, encoding)
+
+    def export_dataset(
+        self,
+        dataset: str,
+        path: str | Path,
+        *,
+        format: str | None = None,
+        revision: int | None = None,
+        overwrite: bool = False,
+    ) -> list[Path]:
+        """Write a workbook, a GeoPackage or a folder of CSV files, which `load_profiles` loads back."""
+        kind = export_format(Path(path), format)
+        with self._database.snapshot(revision) as connection:
+            export = read_export(connection, dataset)
+        return write_export(export, Path(path), kind, overwrite)
 
     def write_template(self, file: str | Path, *, properties: Sequence[str] = (), crs: str | None = None) -> Path:
         """Write an Excel field sheet that loads with no mapping."""

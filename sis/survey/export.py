@@ -56,7 +56,9 @@ def read_export(connection: Connection, dataset: str) -> Export:
     horizons = _with_open_bottoms(read_frame(connection, _LAYERS + _HORIZONS, name=dataset))
     measurements = read_frame(connection, _LAYERS + _MEASUREMENTS, name=dataset)
     tables = {"profiles": profiles, "horizons": horizons, "measurements": measurements}
-    tables = {name: table[[c for c in table if c in _ALWAYS or table[c].notna().any()]] for name, table in tables.items()}
+    tables = {
+        name: table[[c for c in table if c in _ALWAYS or table[c].notna().any()]] for name, table in tables.items()
+    }
     mapping = {
         "decimal": ".",
         "not_missing": [*MISSING],
@@ -90,8 +92,16 @@ def _vocabulary(connection: Connection, measurements: pd.DataFrame) -> dict[str,
     known, properties = read_properties(connection), {}
     for item in (known[name] for name in sorted(set(measurements.property))):
         limits = None if None in (item.hard_min, item.hard_max) else item.limits
-        spec = {"property": item.name, "unit": item.unit, "new": True, "limits": limits, "description": item.description}
+        spec = {
+            "property": item.name,
+            "unit": item.unit,
+            "new": True,
+            "limits": limits,
+            "description": item.description,
+        }
         properties[item.name] = {key: value for key, value in spec.items() if value}
-    described = read_frame(connection, "SELECT procedure, description FROM soil.procedure WHERE description IS NOT NULL")
+    described = read_frame(
+        connection, "SELECT procedure, description FROM soil.procedure WHERE description IS NOT NULL"
+    )
     used = described[described.procedure.isin(measurements.procedure)]
     return {"properties": properties, "procedures": dict(used.to_numpy().tolist())}

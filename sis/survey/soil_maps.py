@@ -72,7 +72,9 @@ def store_soil_map(
     description: MapDescription,
     replace: bool = False,
     dry_run: bool = False,
+    revision: int | None = None,
 ) -> LoadReport:
+    """`revision` is one that this transaction has opened already."""
     lock_revisions(connection)
     require_layer_name(connection, name, "soilmap")
     file = _with_profiles(connection, file, description.profiles)
@@ -90,7 +92,7 @@ def store_soil_map(
         rows["geom"] = shapely.to_wkb(shapely.set_srid(on_globe, 4326), hex=True, include_srid=True)
     if dry_run or (earlier and earlier.digest == digest):
         return LoadReport(name, None, counts, file.files, file.findings, dry_run)
-    revision = open_revision(connection, "load soilmap", name)
+    revision = revision or open_revision(connection, "load soilmap", name)
     if earlier:
         connection.execute(update(tables.SoilMap).filter_by(id=earlier.id).values(retired_in=revision))
     described = {key: value for key, value in asdict(description).items() if key != "profiles"}
