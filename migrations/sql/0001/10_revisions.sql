@@ -103,7 +103,8 @@ COMMENT ON FUNCTION sis.as_of IS 'The revision that queries see: the setting sis
 
 CREATE FUNCTION sis.visible(added_in integer, retired_in integer, revision integer) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE AS
-$$ SELECT added_in <= revision AND (retired_in IS NULL OR retired_in > revision) $$;
+-- The revision is used once, or a call with a subquery would not be inlined. "<> 0" tells the planner that most rows pass.
+$$ SELECT (revision <@ int4range(added_in, retired_in))::integer <> 0 $$;
 
 CREATE FUNCTION sis.allow_only_retiring() RETURNS trigger LANGUAGE plpgsql AS $$
 DECLARE retired record := OLD;
