@@ -6,15 +6,19 @@ from functools import partial
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 from sis.analysis.arrays import Integers
-from sis.analysis.validation import random_folds
+from sis.analysis.validation import block_folds, matched_folds, random_folds
+from sis.analysis.validation.spatial import Spacing, fold_distances
 from sis.errors import ModelError
+from sis.maps.cell_sample import sample_cells
 from sis.maps.validation.base import Scheme, Trial
 from sis.methods.accuracy import Validation
 from sis.methods.base import FittedMethod, Predictions
 from sis.methods.data import Context, Training
+
+_MATCHED_CELLS = 2000
 
 
 class CrossValidation(Scheme):
@@ -41,6 +45,27 @@ class KFold(CrossValidation):
     def split(self, trial: Trial) -> tuple[Integers, str]:
         folds = random_folds(trial.training.groups, self.folds, trial.context.seed)
         return folds, f"{folds.max() + 1} random folds of sites"
+
+
+class SpatialFolds(CrossValidation):
+    name = "spatial"
+    folds: Annotated[int, Field(ge=2)] = 10
+    block_size: PositiveFloat | None = None
+    """In metres. Without it the folds match the distances at which the map predicts."""
+
+    def split(self, trial: Trial) -> tuple[Integers, str]:
+        xy, seed = trial.training.locations.xy, trial.context.seed
+        cells = sample_cells(trial.canvas, _MATCHED_CELLS, seed).locations.xy
+        try:
+            if self.block_size:
+                folds, how = block_folds(xy, self.block_size, self.folds, seed), f"of {self.block_size:g} m blocks"
+            else:
+                folds, how = matched_folds(xy, cells, self.folds, seed), "matched to the map by kNNDM"
+        except ModelError as cause:
+            raise ModelError(f"validation: {cause}") from cause
+        held_out, mapped = fold_distances(xy, folds).mean(), Spacing.of(xy, cells).from_targets.mean()
+        distances = f"the nearest site is on average {held_out:,.0f} m from one left out, {mapped:,.0f} m from a cell"
+        return folds, f"{len(np.unique(folds))} folds {how}; {distances}"
 
 
 class LeaveOneOut(CrossValidation):

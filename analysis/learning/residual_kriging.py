@@ -1,0 +1,94 @@
+"""A learned trend, with its residuals kriged."""
+
+from collections.abc import Sequence
+from copy import copy
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sis.errors import ModelError
+
+from ..arrays import Floats, as_error_variance, as_values
+from ..kriging.engine import Prediction
+from ..kriging.regression import RegressionKriging
+from ..kriging.replicates import location_groups
+from ..validation.folds import random_folds
+from .forest import QuantileForest
+from .table import Standardiser, as_plane, as_table
+
+_FOLDS = 10
+
+
+class ResidualKriging:
+    """`trend` is any scikit-learn regressor, or by default a forest of the covariates.
+
+    A flexible trend passes close to its own data, so those residuals say nothing of its errors. What is kriged are
+    the residuals of sites that the trend did not see; their kriging variance so includes the trend's error.
+    A regressor gets numbers as they are, and an indicator for each class of the columns in `categorical`. Its
+    `random_state`, if not set, is `seed`. `kriging` holds the settings for the residuals.
+    """
+
+    def __init__(
+        self,
+        trend: Any = None,
+        kriging: RegressionKriging | None = None,
+        *,
+        categorical: Sequence[int] = (),
+        seed: int = 1,
+    ) -> None:
+        self.trend = trend
+        self.kriging = kriging
+        self.categorical = categorical
+        self.seed = seed
+
+    def fit(
+        self, xy: ArrayLike, z: ArrayLike, covariates: ArrayLike, error_variance: ArrayLike | None = None
+    ) -> Self:
+        points = as_plane(xy)
+        values, table = as_values(z, len(points)), as_table(covariates, len(points))
+        errors = as_error_variance(error_variance, len(points))
+        if not table.shape[1]:
+            raise ModelError("A learned trend needs covariates.")
+        order = np.lexsort([values, *table.T, *points.T])
+        points, values, table, errors = points[order], values[order], table[order], errors[order]
+        self._scaler = Standardiser(self.categorical).fit(table)
+        trend = QuantileForest(directions=0, categorical=self.categorical, seed=self.seed)
+        trend = trend if self.trend is None else copy(self.trend)
+        if isinstance(trend, QuantileForest):
+            self.trend_: Any = trend.fit(points, values, table, errors)
+            held_out = trend.held_out(()).mean
+        else:
+            columns, held_out = self._columns(table), np.empty(len(values))
+            folds = random_folds(location_groups(points), _FOLDS, self.seed)
+            for fold in np.unique(folds):
+                seen = folds != fold
+                held_out[~seen] = self._fitted(columns[seen], values[seen]).predict(columns[~seen]).ravel()
+            self.trend_ = self._fitted(columns, values)
+        self.explained_ = float(1 - np.mean((held_out - values) ** 2) / (values.var() or 1.0))
+        kriging = copy(self.kriging) or RegressionKriging(neighbours=32 if len(points) > 1000 else None)
+        self.kriging_ = kriging.fit(points, values - held_out, None, errors)
+        return self
+
+    def predict(self, targets: ArrayLike, covariates: ArrayLike) -> Prediction:
+        points = as_plane(targets, "targets")
+        table, rest = as_table(covariates, len(points), len(self._scaler.centre_)), self.kriging_.predict(points)
+        if isinstance(self.trend_, QuantileForest):
+            return Prediction(self.trend_.predict(points, table, ()).mean + rest.mean, rest.variance)
+        trend = self.trend_.predict(self._columns(table)).ravel() if len(points) else 0.0
+        return Prediction(trend + rest.mean, rest.variance)
+
+    def _columns(self, table: Floats) -> Floats:
+        classes = self._scaler.indicators(table, list(self._scaler.levels_))
+        return np.hstack([table[:, self._scaler.numeric_], *classes])
+
+    def _fitted(self, columns: Floats, values: Floats) -> Any:
+        from sklearn.base import clone  # It takes a second to import.
+
+        try:
+            regressor = clone(self.trend)
+            settings = regressor.get_params()
+            unseeded = [key for key, value in settings.items() if key.endswith("random_state") and value is None]
+            return regressor.set_params(**dict.fromkeys(unseeded, self.seed)).fit(columns, values)
+        except (TypeError, ValueError) as cause:
+            raise ModelError(f"The regressor {type(self.trend).__name__} cannot be fitted: {cause}") from cause

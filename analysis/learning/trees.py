@@ -1,0 +1,133 @@
+"""scikit-learn's regression trees as flat arrays, and the compiled walk that gives their mean and quantiles."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Integers
+from ..lanes import compiled
+
+Singles = NDArray[np.float32]
+
+
+class Trees(NamedTuple):
+    """Nodes of all trees, one tree after the other. The members of a node run from its `first` to the next one's."""
+
+    roots: Integers
+    column: NDArray[np.int32]
+    """Negative in a leaf."""
+    threshold: Singles
+    children: NDArray[np.int32]
+    """Counted from the root."""
+    value: Floats
+    first: Integers
+    member_level: NDArray[np.uint8]
+    member_share: Singles
+    class_scores: Singles
+    """Per tree, the number that stands for each class of each class covariate."""
+
+
+def flatten(tree: Any, leaves: Integers, z: Floats, levels: Integers, weights: Floats, scores: Singles) -> Trees:
+    """One tree, from the leaf, value, level of value and weight of each row that it was grown on."""
+    count, order = tree.node_count, np.argsort(leaves, kind="stable")
+    shares = weights / np.bincount(leaves, weights, count)[leaves]
+    nearest = tree.threshold.astype(np.float32)
+    return Trees(
+        np.array([count]),
+        tree.feature.astype(np.int32),
+        # Rounded down, so that single precision takes the same turns.
+        np.where(nearest > tree.threshold, np.nextafter(nearest, np.float32(-np.inf)), nearest),
+        np.column_stack([tree.children_left, tree.children_right]).astype(np.int32),
+        np.bincount(leaves, shares * z, count).astype(np.float64),
+        np.bincount(leaves, minlength=count),
+        levels[order].astype(np.uint8),
+        shares[order].astype(np.float32),
+        scores[None],
+    )
+
+
+def joined(trees: Sequence[Trees]) -> Trees:
+    """`flatten` leaves counts in `roots` and `first`, which become positions here."""
+    whole = Trees(*(np.concatenate(parts) for parts in zip(*trees, strict=True)))
+    return whole._replace(roots=np.r_[0, np.cumsum(whole.roots)[:-1]], first=np.r_[0, np.cumsum(whole.first)])
+
+
+@compiled
+def walk(
+    trees: Trees,
+    columns: Singles,
+    class_starts: Integers,
+    folds: NDArray[np.int8],
+    fold_count: int,
+    mean: Floats,
+    histogram: Singles,
+) -> None:
+    """Adds each tree's value to `mean` and its leaf's shares to `histogram`, unless that has no columns.
+
+    `columns` has a row per covariate. All points go down a tree together, split at each node, which leaves the
+    processor no turn to guess. With `folds` (repeats by points), a point is shown only to trees that left it out.
+    """
+    count, current = columns.shape[1], columns.copy()
+    rows, spare = np.empty(count, np.uint32), np.empty(count, np.uint32)
+    stack = np.empty((count + 1, 3), np.int64)
+    one = np.uint64(1)
+    for tree in range(len(trees.roots)):
+        for column in range(len(class_starts)):
+            if class_starts[column] >= 0:
+                for row in range(count):
+                    current[column, row] = trees.class_scores[tree, class_starts[column] + int(columns[column, row])]
+        shown = 0
+        for row in range(count):
+            if len(folds) == 0 or folds[tree // fold_count, row] == tree % fold_count:
+                rows[shown] = row
+                shown += 1
+        root, depth = trees.roots[tree], 1
+        stack[0, 0], stack[0, 1], stack[0, 2] = root, 0, shown
+        while depth:
+            depth -= 1
+            node, start, end = stack[depth, 0], np.uint64(stack[depth, 1]), np.uint64(stack[depth, 2])
+            if trees.column[node] < 0:
+                value = trees.value[node]
+                for at in range(start, end):
+                    mean[rows[at]] += value
+                if histogram.shape[1]:
+                    for member in range(trees.first[node], trees.first[node + 1]):
+                        level, share = trees.member_level[member], trees.member_share[member]
+                        for at in range(start, end):
+                            histogram[level, rows[at]] += share
+                continue
+            chosen, threshold, left, right = np.uint64(trees.column[node]), trees.threshold[node], start, np.uint64(0)
+            for at in range(start, end):
+                point = rows[at]
+                rows[left], spare[right] = point, point
+                goes_left = np.uint64(current[chosen, point] <= threshold)
+                left += goes_left
+                right += one - goes_left
+            for at in range(right):
+                rows[left + at] = spare[at]
+            if right:
+                stack[depth, 0], stack[depth, 1], stack[depth, 2] = root + trees.children[node, 1], left, end
+                depth += 1
+            if left > start:
+                stack[depth, 0], stack[depth, 1], stack[depth, 2] = root + trees.children[node, 0], start, left
+                depth += 1
+
+
+@compiled
+def summarise(histogram: Singles, levels: Floats, probabilities: Floats, trees: int, found: Floats) -> None:
+    """Fills `found` with the mean and mean square of the levels, then the lowest level that reaches each share."""
+    count = histogram.shape[1]
+    reached = np.zeros(count)
+    for level in range(len(levels)):
+        value = levels[level]
+        for number in range(len(probabilities)):
+            wanted = max(probabilities[number] - 1e-6, 1e-12)
+            for row in range(count):
+                found[2 + number, row] = value if reached[row] < wanted else found[2 + number, row]
+        for row in range(count):
+            share = histogram[level, row] / trees
+            reached[row] += share
+            found[0, row] += share * (value - levels[0])
+            found[1, row] += share * (value - levels[0]) ** 2
