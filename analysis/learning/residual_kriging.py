@@ -42,9 +42,7 @@ class ResidualKriging:
         self.categorical = categorical
         self.seed = seed
 
-    def fit(
-        self, xy: ArrayLike, z: ArrayLike, covariates: ArrayLike, error_variance: ArrayLike | None = None
-    ) -> Self:
+    def fit(self, xy: ArrayLike, z: ArrayLike, covariates: ArrayLike, error_variance: ArrayLike | None = None) -> Self:
         points = as_plane(xy)
         values, table = as_values(z, len(points)), as_table(covariates, len(points))
         errors = as_error_variance(error_variance, len(points))

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from sis.db.database import Database
 from sis.db.rasters import RasterWriter
+from sis.maps.cautions import cautions
 from sis.maps.cells import StoredCanvas
 from sis.maps.changes import is_made_from
 from sis.maps.inputs import Inputs, gather_inputs
@@ -79,4 +80,4 @@ def _validate(
     assert target and scheme and inputs.training and isinstance(method, FittedMethod)
     trial = Trial(target, method, model, inputs.context, inputs.training, inputs.held_out, canvas, spread, connection)
     validation = scheme.run(trial)
-    return validation, []
+    return validation, cautions(trial, validation)

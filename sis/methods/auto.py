@@ -70,7 +70,7 @@ class AutoMethod(FittedMethod):
 
     covariates: list[str] = Field(default_factory=list)
     transform: TransformName = "auto"
-    candidates: Annotated[list[CandidateName], Field(min_length=1)] = list(USUAL_WEIGHTS)
+    candidates: list[CandidateName] = Field(list(USUAL_WEIGHTS), min_length=1)
     combine: Literal["stack", "best"] = "stack"
     borrow: bool = False
     """Whether the other depths and properties of the target help the forests to split."""

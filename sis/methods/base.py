@@ -103,6 +103,10 @@ class Method(Section, ABC):
         """These settings, with the keys that fix the decisions which `Product.describe` recorded."""
         return self
 
+    def cautions(self) -> list[str]:
+        """Why cross-validation may flatter a map that is made with these settings."""
+        return []
+
 
 class FittedMethod(Method):
     """Learns from profiles. Cross-validation calls `fit` again for each fold."""

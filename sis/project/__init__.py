@@ -6,6 +6,7 @@ from sis.db.database import Database
 from sis.db.schema import initialise
 from sis.project.classes import Classes
 from sis.project.depths import Depths
+from sis.project.exploring import Exploring
 from sis.project.geostatistics import Geostatistics
 from sis.project.loading import Loading
 from sis.project.maps import Maps
@@ -17,7 +18,7 @@ from sis.project.viewing import Viewing
 
 
 class Project(
-    Loading, StandardSources, Simulation, Maps, Operations, Geostatistics, Depths, Classes, Sampling, Viewing
+    Loading, StandardSources, Simulation, Maps, Operations, Geostatistics, Depths, Classes, Sampling, Exploring, Viewing
 ):
     """A soil information system. Get one from `sis.connect` or `sis.init`."""
 

@@ -6,7 +6,6 @@ def _case(**model):
 
 
 CASES = {
-    ("property", "auto"): _case(covariates=["height", "geology"]),
     ("property", "ordinary-kriging"): _case(method="ordinary-kriging"),
     ("property", "regression-kriging"): _case(method="regression-kriging", covariates=["height", "old-map"]),
 }

@@ -1,0 +1,95 @@
+"""Six cases from two public surveys, at 0-10 cm, with fixed splits."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import rasterio
+from pyproj import Transformer
+from scipy.ndimage import gaussian_filter
+
+from sis.analysis.arrays import Booleans, Floats
+
+_SCALES_IN_CELLS = (2, 6, 18)
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    xy: Floats
+    z: Floats
+    covariates: Floats
+    categorical: list[int]
+    limits: tuple[float, float]
+    peer_transform: str
+    fitted: list[Booleans]
+    """Per split, the rows that are fitted to. The others are predicted."""
+    pooled: bool
+    """Whether the splits are scored together, as folds are, or each on its own."""
+    companions: Floats
+    """The same property further down, and other properties of the topsoil."""
+    terrain: Floats
+    """Slope and relative elevation at three scales."""
+
+
+def cases(data: Path) -> Iterator[Case]:
+    yield from _ebergotzen(data / "ebergotzen")
+    yield from _edgeroi(data / "edgeroi")
+
+
+def _ebergotzen(folder: Path) -> Iterator[Case]:
+    sites = pd.read_csv(folder / "draws.csv").merge(pd.read_csv(folder / "eberg.csv"), on="ID")
+    xy = sites[["X", "Y"]].to_numpy(float)
+    names = ["grid25/DEMTOPx", "grid25/TWITOPx", "grid25/NVILANx", "grid100/TIRAST6", "grid100/PRMGEO6"]
+    covariates = np.column_stack([_sampled(folder / f"{name}.tif", xy) for name in names])
+    terrain = _terrain(folder / "grid25/DEMTOPx.tif", xy)
+    fitted = [(sites[column] == "fit").to_numpy() for column in sites.filter(like="draw")]
+    columns = {"sand": "SNDMHT", "silt": "SLTMHT", "clay": "CLYMHT"}
+    for name, code in columns.items():
+        related = [f"{code}_B", f"{code}_C", *(f"{other}_A" for other in columns.values() if other != code)]
+        z, companions = sites[f"{code}_A"].to_numpy(float), sites[related].to_numpy(float)
+        yield Case(f"ebergotzen-{name}", xy, z, covariates, [4], (0, 100), "logit", fitted, False, companions, terrain)
+
+
+def _edgeroi(folder: Path) -> Iterator[Case]:
+    sites = pd.read_csv(folder / "folds.csv").merge(pd.read_csv(folder / "sites.csv"), on="SOURCEID")
+    horizons = pd.read_csv(folder / "horizons.csv")
+    xy = np.column_stack(Transformer.from_crs(4283, 32755, always_xy=True).transform(sites.LONGDA94, sites.LATGDA94))
+    covariates = np.column_stack([_sampled(path, xy) for path in sorted(folder.glob("grid90/*.tif"))])
+    terrain = _terrain(folder / "grid90/edgeroiCovariates_elevation.tif", xy)
+
+    def mean(code: str, top: float, bottom: float) -> Floats:
+        thickness = (horizons.LHDICM.clip(top, bottom) - horizons.UHDICM.clip(top, bottom)) * horizons[code].notna()
+        totals = pd.DataFrame({"sum": thickness * horizons[code], "cm": thickness}).groupby(horizons.SOURCEID).sum()
+        return np.asarray((totals["sum"] / totals.cm.where(totals.cm >= 5)).reindex(sites.SOURCEID))
+
+    targets = {"carbon": ("ORCDRC", 1000, "log"), "clay": ("CLYPPT", 100, "none"), "ph": ("PHIHO5", 14, "none")}
+    for name, (code, most, scale) in targets.items():
+        z, others = mean(code, 0, 10), [mean(other, 0, 10) for other, *_ in targets.values() if other != code]
+        companions, rows = np.column_stack([mean(code, 10, 30), mean(code, 30, 60), *others]), np.isfinite(z)
+        fitted = [(sites.fold != fold).to_numpy()[rows] for fold in sorted(set(sites.fold))]
+        inputs, further = (xy[rows], z[rows], covariates[rows]), (companions[rows], terrain[rows])
+        yield Case(f"edgeroi-{name}", *inputs, [], (0, most), scale, fitted, True, *further)
+
+
+def _read(path: Path, xy: Floats) -> tuple[Floats, tuple[Floats, Floats]]:
+    with rasterio.open(path) as raster:
+        return raster.read(1, masked=True).astype(float).filled(np.nan), rasterio.transform.rowcol(
+            raster.transform, *xy.T
+        )
+
+
+def _sampled(path: Path, xy: Floats) -> Floats:
+    cells, places = _read(path, xy)
+    return cells[places]
+
+
+def _terrain(path: Path, xy: Floats) -> Floats:
+    (height, places), columns = _read(path, xy), []
+    known = np.isfinite(height)
+    for scale in _SCALES_IN_CELLS:
+        smooth = gaussian_filter(np.nan_to_num(height), scale) / gaussian_filter(known * 1.0, scale).clip(1e-9)
+        columns += [np.hypot(*np.gradient(smooth))[places], (height - smooth)[places]]
+    return np.column_stack(columns)

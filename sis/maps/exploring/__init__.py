@@ -1,0 +1,1 @@
+"""A look at the inputs of a recipe, before any map is built."""

@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from scipy.special import ndtri
+from sklearn.linear_model import LinearRegression
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.tree import DecisionTreeRegressor
+
+from sis.analysis import Exponential, Kriging, Nugget
+from sis.analysis.learning import QuantileForest, ResidualKriging
+from sis.errors import ModelError
+from tests.support.learning import rmse, trend_and_field
+
+
+def test_it_gives_meinshausens_weights_on_scikit_learns_trees(monkeypatch):
+    xy, z, table = trend_and_field(140, 1)
+    xy, z, table, new = xy[:100], z[:100], table[:100], table[100:]
+    grown, fit = [], DecisionTreeRegressor.fit
+
+    def spy(tree, columns, guide, *arguments, **options):
+        grown.append((tree, columns.copy(), guide[:, 0] * z.std() + z.mean()))
+        return fit(tree, columns, guide, *arguments, **options)
+
+    monkeypatch.setattr(DecisionTreeRegressor, "fit", spy)
+    found = QuantileForest(20, directions=0).fit(xy, z, table).predict(xy[:40], new, [0.1, 0.5, 0.9])
+    standard = ((new - table.mean(axis=0)) / table.std(axis=0)).astype(np.float32)
+    together = [tree.apply(standard)[:, None] == tree.apply(columns) for tree, columns, _ in grown]
+    weights = np.hstack([same / same.sum(axis=1, keepdims=True) for same in together]) / len(grown)
+    values = np.concatenate([own for _, _, own in grown])
+    np.testing.assert_allclose(found.mean, weights @ values)
+    np.testing.assert_allclose(found.sd**2, weights @ values**2 - found.mean**2, rtol=1e-3)
+    reached = np.cumsum(weights[:, np.argsort(values)], axis=1)
+    expected = [np.sort(values)[(reached >= p - 1e-7).argmax(axis=1)] for p in (0.1, 0.5, 0.9)]
+    np.testing.assert_allclose(found.quantiles, expected)
+
+
+def test_quantiles_follow_a_known_spread():
+    random = np.random.default_rng(1)
+    xy, x = random.uniform(0, 1, (2, 3000, 2))
+    z = np.where(x[:, 0] > 0.5, 3, 1) * random.normal(size=3000)
+    forest = QuantileForest(40, leaf_size=60, splits="random", directions=0).fit(xy, z, x[:, :1])
+    high = forest.predict(xy[:2], [[0.2], [0.8]], [0.95]).quantiles[0]
+    np.testing.assert_allclose(high, ndtri(0.95) * np.array([1, 3]), rtol=0.2)
+
+
+def test_held_out_predictions_see_nothing_of_their_site():
+    random = np.random.default_rng(2)
+    xy, z = np.repeat(random.uniform(0, 1000, (100, 2)), 4, axis=0), np.repeat(random.normal(size=100), 4)
+    classes = np.repeat(np.arange(100) % 50, 4)
+    forest = QuantileForest(50, categorical=[0]).fit(xy, z, classes)
+    assert rmse(forest.predict(xy, classes).mean, z) < 0.5 * z.std() < 0.5 * rmse(forest.held_out().mean, z)
+
+
+def test_classes_have_no_order_and_importance_finds_them():
+    random = np.random.default_rng(3)
+    xy, classes, effects = random.uniform(0, 1, (300, 2)), random.integers(0, 12, 300), random.normal(0, 2, 12)
+    z, table = effects[classes] + random.normal(0, 0.2, 300), np.column_stack([classes, random.normal(size=300)])
+    forest = QuantileForest(50, tried=1, categorical=[0]).fit(xy, z, table)
+    assert rmse(forest.held_out().mean, z) < 0.35
+    assert forest.importance()[0] > 1.5 and np.abs(forest.importance()[1:]).max() < 0.05
+    assert z.min() < forest.predict(xy[:1], [[99, 0]]).mean[0] < z.max()
+
+
+def test_a_linear_trend_with_kriged_residuals_is_close_to_the_true_model():
+    xy, z, table = trend_and_field(500, 4)
+    fit, new = (xy[:200], z[:200], table[:200]), (xy[200:], table[200:])
+    true = Kriging(Nugget(0.09) + Exponential(1, 1500)).fit(*fit).predict(*new)
+    found = ResidualKriging(LinearRegression()).fit(*fit).predict(*new)
+    assert rmse(found.mean, z[200:]) < 1.1 * rmse(true.mean, z[200:])
+
+
+@pytest.mark.parametrize("trend", [None, KNeighborsRegressor(1)], ids=["forest", "nearest"])
+def test_a_trend_that_passes_through_its_data_still_states_its_error(trend):
+    xy, z, table = trend_and_field(500, 5)
+    found = ResidualKriging(trend).fit(xy[:200], z[:200], table[:200]).predict(xy[200:], table[200:])
+    assert 0.65 < np.mean((found.mean - z[200:]) ** 2 / found.variance) < 1.4
+
+
+def test_bad_input_is_named():
+    xy, z, table = trend_and_field(20, 1)
+    with pytest.raises(ModelError, match="two or more locations"):
+        QuantileForest().fit(np.zeros((20, 2)), z, table)
+    with pytest.raises(ModelError, match="fitted with 2 covariates, and is given 1"):
+        QuantileForest(5).fit(xy, z, table).predict(xy, table[:, 0])
+    with pytest.raises(ModelError, match="KNeighborsRegressor cannot"):
+        ResidualKriging(KNeighborsRegressor(50)).fit(xy, z, table)
