@@ -7,13 +7,16 @@ from scipy.special import ndtri
 
 from ..arrays import Floats
 from ..transforms import Identity, Transform
-from .forest import INTERVAL, Distribution
+from .candidates import Survey
+from .forest import INTERVAL, Distribution, QuantileForest
 
 _NORMAL = ndtri(np.array(INTERVAL))[:, None]
 _COVERAGE = 0.9
 _LEAST_FACTOR = 0.25
 _LEAST_WIDTH = 0.02
-_EVEN_VARIANCE = 0.2
+_TREES = 100
+_DOUBT = 4.0
+_EVEN_VARIANCE = 0.1
 """This share of the variance is the same everywhere, as a variogram without nugget promises too much near a site."""
 
 
@@ -32,39 +35,38 @@ class Intervals:
     One is a normal distribution on the transformed scale, whose variance follows that of kriging: it knows the
     bounds, and how far the sites are. The other is the forest's, moved halfway to the mean: it knows in which
     terrain the values scatter. The forest's share is a half, and less as far as it predicts worse than the mean.
+    A further forest learns where the held-out values still stray more, and counts as far as it proves right.
     The stretch `factor` is that of conformalised quantile regression (Romano et al. 2019), as a ratio. It allows for
     known measurement errors, so the interval is that of the error-free value. The standard deviation is in
     proportion to the interval, such that the held-out squared errors over the variances average 1.
     """
 
-    def __init__(
-        self,
-        z: Floats,
-        error_variance: Floats,
-        held_out: Evidence,
-        transform: Transform,
-        limits: tuple[float, float],
-        factor: float | None = None,
-    ) -> None:
-        self._transform, self._limits, self._domain = transform, limits, _domain(transform, z, limits)
+    def __init__(self, transform: Transform, limits: tuple[float, float], factor: float | None, seed: int) -> None:
+        self._transform, self._limits, self._factor, self._seed = transform, limits, factor, seed
+
+    def fit(self, survey: Survey, held_out: Evidence) -> None:
+        z, noise, squares = survey.z, survey.error_variance, (held_out.mean - survey.z) ** 2
+        self._domain = _domain(self._transform, z, self._limits)
         self._usual_variance = float(held_out.kriging_variance.mean()) or 1.0
-        standard = (transform.forward(z) - self._forward(held_out.mean)) / self._spread(held_out)
+        standard = (self._transform.forward(z) - self._forward(held_out.mean)) / self._spread(held_out)
         self._offsets = standard.mean() + standard.std() * _NORMAL
-        squares = (held_out.mean - z) ** 2
-        self.forest_share = min(float(squares.mean() / (np.mean((held_out.forest.mean - z) ** 2) or 1.0)), 1) ** 2 / 2
+        self._forest_share = min(float(squares.mean() / (np.mean((held_out.forest.mean - z) ** 2) or 1.0)), 1) ** 2 / 2
         self._least = _LEAST_WIDTH * float(np.sqrt(squares.mean())) + 1e-9 * float(z.std())
         median, below, above = self._opinion(held_out)
-        beyond = np.sqrt(np.maximum((z - median) ** 2 - _NORMAL[2] ** 2 * error_variance, 0))
-        scores = np.sort(beyond / np.where(z < median, below, above))
-        needed = scores[min(int(np.ceil(_COVERAGE * (len(z) + 1))), len(z)) - 1]
-        self.factor = factor or round(max(float(needed), _LEAST_FACTOR), 3)
-        self._sd_per_width = _sd_per_width(squares, below + above, error_variance) / max(needed, _LEAST_FACTOR)
+        beyond = np.sqrt(np.maximum((z - median) ** 2 - _NORMAL[2] ** 2 * noise, 0))
+        reach = np.where(z < median, below, above)
+        self._difficulty = _Difficulty(survey, np.abs(z - median) / np.hypot(reach, noise**0.5), self._seed)
+        scores = np.sort(beyond / reach / self._difficulty.held_out)
+        needed = max(float(scores[min(int(np.ceil(_COVERAGE * (len(z) + 1))), len(z)) - 1]), _LEAST_FACTOR)
+        self.factor_ = self._factor or round(needed, 3)
+        self._sd_per_width = _sd_per_width(squares, (below + above) * self._difficulty.held_out * needed, noise)
 
-    def distribution(self, evidence: Evidence, narrowing: Floats | None = None) -> Distribution:
+    def predict(self, xy: Floats, table: Floats, evidence: Evidence, narrowing: Floats | None) -> Distribution:
         """`narrowing` draws the quantiles towards the mean, as averaging over a block does."""
         mean, (median, below, above) = evidence.mean, self._opinion(evidence)
-        low, high = np.minimum(median - self.factor * below, mean), np.maximum(median + self.factor * above, mean)
-        quantiles, sd = np.clip([low, median, high], *self._limits), self._sd_per_width * self.factor * (below + above)
+        stretch = self.factor_ * self._difficulty.at(xy, table)
+        low, high = np.minimum(median - stretch * below, mean), np.maximum(median + stretch * above, mean)
+        quantiles, sd = np.clip([low, median, high], *self._limits), self._sd_per_width * stretch * (below + above)
         if narrowing is None:
             return Distribution(mean, sd, quantiles)
         return Distribution(mean, sd * narrowing, mean + (quantiles - mean) * narrowing)
@@ -77,10 +79,32 @@ class Intervals:
 
     def _opinion(self, evidence: Evidence) -> tuple[Floats, Floats, Floats]:
         """The median, and how far the interval reaches below and above it."""
-        normal = self._transform.inverse(self._forward(evidence.mean) + self._offsets * self._spread(evidence))
-        forest = evidence.forest.quantiles + (evidence.mean - evidence.forest.mean) / 2
-        low, median, high = self.forest_share * forest + (1 - self.forest_share) * normal
+        spread, own = self._spread(evidence), evidence.forest
+        normal = self._transform.inverse(self._forward(evidence.mean) + self._offsets * spread)
+        forest = (evidence.mean + own.mean) / 2 + (own.quantiles - own.mean) * np.sqrt(spread)
+        low, median, high = self._forest_share * forest + (1 - self._forest_share) * normal
         return median, np.maximum(median - low, self._least), np.maximum(high - median, self._least)
+
+
+class _Difficulty:
+    """A factor around 1, from a forest of the scaled errors. Its held-out slope is shrunk by its own t value."""
+
+    def __init__(self, survey: Survey, errors: Floats, seed: int) -> None:
+        errors = errors.clip(max=np.quantile(errors, 0.98)) / (errors.mean() or 1.0)
+        leaf_size = max(int(np.sqrt(len(errors))), 10)
+        self._forest = QuantileForest(_TREES, leaf_size=leaf_size, tried=0.5, categorical=survey.categorical, seed=seed)
+        found = self._forest.fit(survey.xy, errors, survey.table).held_out(()).mean
+        self._centre, self._slope = found.mean(), 0.0
+        if found.std() > 0 and (correlation := np.corrcoef(found, errors)[0, 1]) > 0:
+            trust = max(1 - _DOUBT / (survey.site_count * correlation**2), 0)
+            self._slope = trust * min(correlation * errors.std() / found.std(), 1.2)
+        self.held_out = self._factor(found)
+
+    def at(self, xy: Floats, table: Floats) -> Floats:
+        return self._factor(self._forest.predict(xy, table, ()).mean) if self._slope else np.ones(len(xy))
+
+    def _factor(self, found: Floats) -> Floats:
+        return np.asarray(1 + self._slope * (found - self._centre)).clip(1 / 3, 3)
 
 
 def _domain(transform: Transform, z: Floats, limits: tuple[float, float]) -> tuple[float, float]:

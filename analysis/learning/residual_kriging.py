@@ -59,10 +59,13 @@ class ResidualKriging:
         else:
             columns, held_out = self._columns(table), np.empty(len(values))
             folds = random_folds(location_groups(points), _FOLDS, self.seed)
-            for fold in np.unique(folds):
-                seen = folds != fold
-                held_out[~seen] = self._fitted(columns[seen], values[seen]).predict(columns[~seen]).ravel()
-            self.trend_ = self._fitted(columns, values)
+            try:
+                for fold in np.unique(folds):
+                    seen = folds != fold
+                    held_out[~seen] = self._fitted(columns[seen], values[seen]).predict(columns[~seen]).ravel()
+                self.trend_ = self._fitted(columns, values)
+            except (TypeError, ValueError) as cause:
+                raise ModelError(f"The regressor {type(self.trend).__name__} cannot be fitted: {cause}") from cause
         self.explained_ = float(1 - np.mean((held_out - values) ** 2) / (values.var() or 1.0))
         kriging = copy(self.kriging) or RegressionKriging(neighbours=32 if len(points) > 1000 else None)
         self.kriging_ = kriging.fit(points, values - held_out, None, errors)
@@ -83,10 +86,7 @@ class ResidualKriging:
     def _fitted(self, columns: Floats, values: Floats) -> Any:
         from sklearn.base import clone  # It takes a second to import.
 
-        try:
-            regressor = clone(self.trend)
-            settings = regressor.get_params()
-            unseeded = [key for key, value in settings.items() if key.endswith("random_state") and value is None]
-            return regressor.set_params(**dict.fromkeys(unseeded, self.seed)).fit(columns, values)
-        except (TypeError, ValueError) as cause:
-            raise ModelError(f"The regressor {type(self.trend).__name__} cannot be fitted: {cause}") from cause
+        regressor = clone(self.trend)
+        settings = regressor.get_params()
+        unseeded = [key for key, value in settings.items() if key.endswith("random_state") and value is None]
+        return regressor.set_params(**dict.fromkeys(unseeded, self.seed)).fit(columns, values)

@@ -1,6 +1,7 @@
 """Which covariates are worth giving to a model."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -29,10 +30,30 @@ def unusable(table: Floats, categorical: Sequence[int], names: Sequence[str]) ->
     return reasons
 
 
-def informative(importance: Floats) -> list[int]:
-    """The twelve most important, as far as they stand out from chance.
+def informative(table: Floats, z: Floats, categorical: Sequence[int], importance: Floats) -> list[int]:
+    """Up to twelve columns that stand out from chance, in a linear regression or in a forest.
 
-    Only chance makes an importance negative, so the lowest shows how far it reaches (Janitza et al. 2018).
+    Only chance makes an importance negative, so the lowest shows how far it reaches (Janitza et al. 2018). It
+    reaches further upward, for which that is doubled.
     """
-    ranked = np.argsort(-importance, kind="stable")[:MOST_SELECTED]
-    return sorted(ranked[importance[ranked] > -min(importance.min(), 0)].tolist())
+    ranked = np.argsort(-importance, kind="stable")
+    important = ranked[importance[ranked] > -2 * min(importance.min(), 0)].tolist()
+    linear = _forward(table, z, [column for column in range(table.shape[1]) if column not in categorical])
+    in_turn = (column for pair in zip_longest(linear, important) for column in pair if column is not None)
+    return sorted(list(dict.fromkeys(in_turn))[:MOST_SELECTED])
+
+
+def _forward(table: Floats, z: Floats, columns: list[int]) -> list[int]:
+    """Forward selection, while the squared t value exceeds 2 ln(number of columns) (Foster and George 1994)."""
+    rest, others, chosen = z - z.mean(), table[:, columns] - table[:, columns].mean(axis=0), list[int]()
+    least = 1e-9 * (others**2).sum(axis=0)
+    while len(chosen) < min(MOST_SELECTED, len(columns), len(z) - 3):
+        sizes = (others**2).sum(axis=0)
+        gains = (rest @ others) ** 2 / np.where(sizes > least, sizes, np.inf)
+        best = int(gains.argmax())
+        if gains[best] * (len(z) - len(chosen) - 2) <= 2 * np.log(table.shape[1]) * (rest @ rest - gains[best]):
+            break
+        axis = others[:, best] / np.sqrt(sizes[best])
+        rest, others = rest - axis * (axis @ rest), others - np.outer(axis, axis @ others)
+        chosen.append(columns[best])
+    return chosen

@@ -121,10 +121,10 @@ class Stack:
         mean = np.sum([weight * member.held_out.clip(*self._bounds) for weight, member in self._members], axis=0)
         self.inner_rmse_ = {name: _rms(values - survey.z) for name, values in (held_out | {"stack": mean}).items()}
         evidence = Evidence(mean, self._trees.estimator.held_out(), self._kriging.held_out_variance)
-        factor = self.given.interval_factor
-        self._intervals = Intervals(survey.z, survey.error_variance, evidence, self.transform_, self.limits, factor)
+        self._intervals = Intervals(self.transform_, self.limits, self.given.interval_factor, self.seed)
+        self._intervals.fit(survey.with_columns(self._trees.columns), evidence)
         names = [self._names[column] for column in selected]
-        self.decisions_ = Decisions(self.transform_.name, names, weights, self._intervals.factor)
+        self.decisions_ = Decisions(self.transform_.name, names, weights, self._intervals.factor_)
         self._explain(weights)
         return self
 
@@ -137,7 +137,8 @@ class Stack:
         """
         points = as_plane(targets, "targets")
         table = as_table(covariates, len(points), len(self._names))
-        forest = self._trees.estimator.predict(points, table[:, self._trees.columns])
+        usable = table[:, self._trees.columns]
+        forest = self._trees.estimator.predict(points, usable)
         kriged, mean = self._kriging.predict(points, table), np.zeros(len(points))
         for weight, member in self._members:
             if member is self._trees or member is self._kriging:
@@ -149,7 +150,8 @@ class Stack:
         if block:
             averaged = self._kriging.predict(points, table, block).variance
             narrowing = np.sqrt(averaged / np.maximum(kriged.variance, averaged).clip(1e-300))
-        return self._intervals.distribution(Evidence(mean.clip(*self.limits), forest, kriged.variance), narrowing)
+        evidence = Evidence(mean.clip(*self.limits), forest, kriged.variance)
+        return self._intervals.predict(points, usable, evidence, narrowing)
 
     def describe(self) -> dict[str, Any]:
         """As JSON data. The inner errors served to choose, so they are too hopeful to report as accuracy."""
@@ -197,10 +199,12 @@ class Stack:
             selected = [column for column, name in enumerate(names) if name in self.given.selected]
             reason = f"Kriging and the Gaussian processes use {_listed(self.given.selected)}, as the recipe says."
         elif len(usable) > MOST_SELECTED:
-            selected = [usable[place] for place in informative(self.importance_[usable])]
+            own = survey.with_columns(usable)
+            places = informative(own.table, own.z, own.categorical, self.importance_[usable])
+            selected = [usable[place] for place in places]
             reason = (
                 f"Forests use {len(usable)} covariates. That is too many for kriging and the Gaussian processes, which "
-                f"use those that mattered beyond chance on held-out sites: {_listed([names[c] for c in selected])}."
+                f"use those that matter beyond chance: {_listed([names[c] for c in selected])}."
             )
         else:
             selected = usable
@@ -286,7 +290,7 @@ class Stack:
         why = "as the recipe says" if self.given.interval_factor else "so that 90% of held-out values fall inside"
         self.reasons_["intervals"] = (
             "They widen away from the sites and where similar sites differ, and are multiplied by "
-            f"{self._intervals.factor:.2f}, {why}."
+            f"{self._intervals.factor_:.2f}, {why}."
         )
 
 

@@ -41,14 +41,17 @@ def test_intervals_keep_within_the_bounds_and_widen_where_values_scatter():
     assert 0.85 < covered(found, z[300:]) < 0.95
     width, middle = np.ptp(found.quantiles, axis=0), np.abs(table[300:, 0]) < 0.3
     assert width[middle].mean() > 1.5 * width[~middle].mean()
-    assert width[middle & rough[300:]].mean() > 1.1 * width[middle & ~rough[300:]].mean()
+    assert width[middle & rough[300:]].mean() > 1.8 * width[middle & ~rough[300:]].mean()
 
 
 def test_intervals_are_of_the_value_without_its_measurement_error():
-    xy, z, table = trend_and_field(700, 2)
-    noisy = z[:300] + np.random.default_rng(1).normal(0, 0.8, 300)
-    found = Stack().fit(xy[:300], noisy, table[:300], error_variance=0.64).predict(xy[300:], table[300:])
-    assert 0.82 < covered(found, z[300:]) < 0.96
+    shares = []
+    for seed in range(4):
+        xy, z, table = trend_and_field(600, seed)
+        noisy = z[:300] + np.random.default_rng(100 + seed).normal(0, 0.8, 300)
+        found = Stack().fit(xy[:300], noisy, table[:300], error_variance=0.64).predict(xy[300:], table[300:])
+        shares.append(covered(found, z[300:]))
+    assert 0.85 < np.mean(shares) < 0.94
 
 
 def test_its_decisions_repeat_it_in_any_order_of_rows_and_targets():

@@ -56,13 +56,14 @@ def test_decisions_can_be_overridden_and_fixing_them_is_flagged_in_cross_validat
 
 
 def test_pure_noise_is_not_reported_as_skill(farm, tmp_path):
-    noise = synthetic.survey("N", 120, 5).query("top == 0")
-    noise["clay [%]"] = np.random.default_rng(1).normal(30, 5, 120).round(1)
+    noise = synthetic.survey("N", 120, 5)
+    noise["clay [%]"] = np.random.default_rng(1).normal(30, 5, len(noise)).round(1)
     noise.to_csv(tmp_path / "noise.csv", index=False)
     farm.load_profiles(tmp_path / "noise.csv", "noise", crs=synthetic.GRID.crs)
-    target = {"property": "clay", "depths": [[0, 20]], "datasets": ["noise"]}
+    target = {"property": "clay", "depths": [[0, 20], [20, 50], [50, 100]], "datasets": ["noise"]}
     model = {"covariates": ["height", "geology"]}
-    assert figure(farm, farm.build(recipe(target=target, grid=COARSE, model=model, validation={})), "mec") < 0.02
+    name = farm.build(recipe(target=target, grid=COARSE, model=model, validation={"folds": 3}))
+    assert figure(farm, name, "mec").mean() < 0.01
 
 
 def test_unsampled_ground_is_outside_the_area_of_applicability(farm):
