@@ -1,21 +1,19 @@
-"""The default class method on real surveys, with the fixed splits on which nnet and ranger were measured.
+"""The default class method on real surveys, beside R's ranger on the same fixed splits.
 
 Usage: python -m benchmarks.class_surveys DATA bor|ebergotzen
 
 DATA holds bor_serbia/ with folds.csv (ID, fold), and ebergotzen/ with draws.csv (ID, then fit or validate per draw).
 """
 
+import subprocess
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-import geopandas
 import numpy as np
 import pandas as pd
-import rasterio
-import rasterio.features
-import shapely
 
 from benchmarks.measure import scratch_project
 from sis import Project
@@ -29,6 +27,8 @@ from sis.methods.legacy import LegacyMap
 
 Split = tuple[Booleans, Booleans]
 """The profiles to fit to, and those to judge by."""
+Result = tuple[Integers, Integers, Floats]
+"""At the judging profiles: the observed classes, the mapped ones and the probabilities."""
 
 
 def bor(project: Project, data: Path, folder: Path) -> tuple[Inputs, list[Split]]:
@@ -37,14 +37,7 @@ def bor(project: Project, data: Path, folder: Path) -> tuple[Inputs, list[Split]
     _load_sites(project, sites[["ID", "x", "y", "Soil.Type"]], "EPSG:32634", folder)
     covariates = sorted(path for path in grids.glob("*.tif") if "soiltype" not in path.name)
     project.load_covariate(covariates)
-    names = pd.read_csv(grids / "bor_soiltype_50m.csv").set_index("number").levels
-    with rasterio.open(grids / "bor_soiltype_50m.tif") as file:
-        cells = np.nan_to_num(file.read(1)).astype(np.int32)
-        shapes = list(rasterio.features.shapes(cells, cells > 0, transform=file.transform))
-        polygons = [shapely.geometry.shape(shape) for shape, _ in shapes]
-        units = {"unit": [names[int(value)] for _, value in shapes]}
-        geopandas.GeoDataFrame(units, geometry=polygons, crs=file.crs).to_file(folder / "old.gpkg")
-    project.load_soilmap(folder / "old.gpkg", "old")
+    project.load_soilmap(grids / "bor_soiltype_50m.tif", "old", legend=grids / "bor_soiltype_50m.csv")
     inputs = _inputs(project, {"legacy_map": "old", "covariates": [path.stem for path in covariates]})
     folds = _by_profile(inputs, survey / "folds.csv").fold.to_numpy()
     return inputs, [(np.isfinite(folds) & (folds != fold), folds == fold) for fold in range(1, 11)]
@@ -63,36 +56,58 @@ def ebergotzen(project: Project, data: Path, folder: Path) -> tuple[Inputs, list
     return inputs, [((roles == "fit").to_numpy(), (roles == "validate").to_numpy()) for _, roles in draws.items()]
 
 
-def held_out(
-    method: FittedMethod, inputs: Inputs, splits: Iterable[Split]
-) -> Iterator[tuple[Integers, Integers, Floats]]:
-    """Per split: the observed classes, the mapped ones and the probabilities."""
-    assert inputs.training
+def by_sis(inputs: Inputs, splits: Iterable[Split]) -> Iterator[Result]:
+    assert inputs.training and isinstance(inputs.recipe.method, FittedMethod)
     for fitting, judging in splits:
-        layers = method.fit(inputs.training[fitting], inputs.context).predict(inputs.training.locations[judging])
+        model = inputs.recipe.method.fit(inputs.training[fitting], inputs.context)
+        layers = model.predict(inputs.training.locations[judging])
         observed = observed_classes(inputs.training)[judging]
         yield observed, layers[CLASS].astype(np.int64), class_probabilities(layers, inputs.context.classes)
+
+
+def by_old_map(inputs: Inputs, splits: Iterable[Split]) -> Iterator[Result]:
+    old = LegacyMap.of(inputs.context)
+    assert inputs.training and old
+    for _, judging in splits:
+        units = old.units(inputs.training.locations[judging].covariates)
+        yield observed_classes(inputs.training)[judging], old.dominant[units], old.probabilities(units)
+
+
+def by_ranger(inputs: Inputs, splits: list[Split]) -> Iterator[Result]:
+    assert inputs.training
+    places, observed = inputs.training.locations, observed_classes(inputs.training)
+    table = pd.DataFrame(dict(places.covariates)).assign(x=places.xy[:, 0], y=places.xy[:, 1], observed=observed)
+    for name in inputs.context.class_codes:
+        table[name] = "class " + table[name].astype(str)
+    with TemporaryDirectory() as folder:
+        table.to_csv(f"{folder}/sites.csv", index=False)
+        np.savetxt(f"{folder}/fitting.txt", np.transpose([fitting for fitting, _ in splits]), "%d")
+        subprocess.run(["Rscript", Path(__file__).resolve().with_suffix(".R")], cwd=folder, check=True)
+        for number, (_, judging) in enumerate(splits, 1):
+            found = pd.read_csv(f"{folder}/{number}.csv").rename(columns=int)
+            probabilities = found.reindex(columns=range(len(inputs.context.classes)), fill_value=0).to_numpy()[judging]
+            yield observed[judging], probabilities.argmax(axis=1), probabilities
 
 
 def main(data: str, survey: str) -> None:
     with scratch_project() as (project, folder):
         inputs, splits = {"bor": bor, "ebergotzen": ebergotzen}[survey](project, Path(data), folder)
-    assert inputs.training and isinstance(inputs.recipe.method, FittedMethod)
-    results = list(held_out(inputs.recipe.method, inputs, splits))
-    if not (old := LegacyMap.of(inputs.context)):
-        table = pd.DataFrame([_figures(*result) for result in results])
-        print(f"{len(splits)} draws of {splits[0][0].sum()} profiles, judged on {splits[0][1].sum():,} others")
-        print(table.agg(["mean", "std", "min"]).round(4))
+    results = {"sis": list(by_sis(inputs, splits)), "ranger": list(by_ranger(inputs, splits))}
+    if survey == "bor":
+        _print_pooled(results | {"old map": list(by_old_map(inputs, splits))})
         return
-    observed, mapped, probabilities = (np.concatenate(part) for part in zip(*results, strict=True))
-    units = np.concatenate([old.units(inputs.training.locations[judging].covariates) for _, judging in splits])
-    figures = {
-        "update": _figures(observed, mapped, probabilities),
-        "old map": _figures(observed, old.dominant[units], old.probabilities(units)),
-    }
-    print(f"{len(observed)} profiles in {len(splits)} folds; {(mapped != old.dominant[units]).sum()} change class")
-    print(pd.DataFrame(figures).T.round(4))
-    print(ProbabilitySample.simple(len(observed)).paired_test(mapped == observed, old.dominant[units] == observed))
+    print(f"{len(splits)} draws of {splits[0][0].sum()} profiles, judged on {splits[0][1].sum():,} others")
+    tables = {name: pd.DataFrame([_figures(*result) for result in found]) for name, found in results.items()}
+    tables["sis - ranger"] = tables["sis"] - tables["ranger"]
+    print(pd.concat({name: table.agg(["mean", "sem"]) for name, table in tables.items()}).round(4))
+
+
+def _print_pooled(results: dict[str, list[Result]]) -> None:
+    pooled = {name: [np.concatenate(part) for part in zip(*found, strict=True)] for name, found in results.items()}
+    print(pd.DataFrame({name: _figures(*result) for name, result in pooled.items()}).T.round(4))
+    (observed, new, _), old = pooled["sis"], pooled["old map"][1]
+    test = ProbabilitySample.simple(len(observed)).paired_test(new == observed, old == observed)
+    print(f"{(new != old).sum()} of {len(new)} profiles change class. Against the old map: {test}")
 
 
 def _figures(observed: Integers, mapped: Integers, probabilities: Floats) -> dict[str, float]:

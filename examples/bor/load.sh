@@ -8,8 +8,7 @@ grids=$data/grid50
 
 sis init
 sis load profiles "$data/bor.csv" --dataset bor --mapping "$here/mapping.toml"
-python "$here/polygons.py" "$grids/bor_soiltype_50m.tif" "$grids/bor_soiltype_50m.csv" old-map.gpkg
-sis load soilmap old-map.gpkg --name old-map
+sis load soilmap "$grids/bor_soiltype_50m.tif" --legend "$grids/bor_soiltype_50m.csv" --name old-map
 sis load covariate "$grids/SRTMGL1_SRTMGL1.2.tif" --name elevation
 for name in slope twi vbf cprof; do
   sis load covariate "$grids/SRTMGL1_SRTMGL1.2_$name.tif" --name "$name"

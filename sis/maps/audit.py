@@ -23,6 +23,7 @@ from sis.survey.observations import read_profiles
 
 _LEAST_PURITY = 0.8
 _CONSOCIATION = 0.75
+_FEWEST_FOR_CONSOCIATION = 5
 _MOST_RELATIVE_SPREAD = 0.25
 _MOST_OVERLAP = 0.95
 Units = dict[int, dict[str, Any]]
@@ -171,7 +172,8 @@ def _unit_test(classes: pd.Series, stated: Mapping[str, float], alike: Mapping[s
     named = counts.reindex(shares.index, fill_value=0).to_numpy()
     found: dict[str, Any] = {"profiles": len(classes), **adequacy.legend_purity(int(named.sum()), len(classes))}
     found |= {"fails": found["upper90"] < _LEAST_PURITY, "commonest": min(counts.index[counts == counts.max()])}
-    found |= {"consociation": bool(counts.max() > _CONSOCIATION * len(classes))}
+    if len(classes) >= _FEWEST_FOR_CONSOCIATION:
+        found["consociation"] = bool(counts.max() > _CONSOCIATION * len(classes))
     return found | (adequacy.composition_test(named, shares.to_numpy(), len(classes)) if len(shares) else {})
 
 

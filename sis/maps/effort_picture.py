@@ -33,7 +33,8 @@ def draw_effort(table: pd.DataFrame, name: str, currency: str, path: Path) -> No
     axes.set_ylabel(("Purity" if statistic == "purity" else "RMSE") + bars)
     axes.set_title(f"{name}: accuracy against cost")
     axes.margins(0.12)
-    axes.legend(frameon=False)
+    if keys or "old_map_purity" in table:
+        axes.legend(frameon=False)
     try:
         figure.savefig(path, dpi=130)
     except OSError as cause:

@@ -79,10 +79,10 @@ class FieldSample:
         if empty := [name for name in self.areas if name not in sizes]:
             share = sum(self.areas[name] for name in empty) / sum(self.areas.values())
             self.notes.append(
-                f"{where}{share:.1%} of the area is not judged, for no site in stratum {', '.join(empty)}"
+                f"{where}{share:.1%} of the area is not judged, as stratum {', '.join(empty)} has no site"
             )
         if len(self.areas) > 1 and (lone := sorted(sizes.index[sizes == 1])):
-            self.notes.append(f"{where}standard errors are too large, for only one site in stratum {', '.join(lone)}")
+            self.notes.append(f"{where}only one site in stratum {', '.join(lone)}, so standard errors are approximate")
         return ProbabilitySample.stratified(strata, {name: a for name, a in self.areas.items() if name in sizes})
 
     def require_unseen(self, connection: Connection, version_ids: Iterable[int]) -> None:

@@ -39,6 +39,14 @@ def test_an_audit_with_all_its_evidence(farm, cli, write, tmp_path):
     assert "1:10,000" in cli(command, *groups).out
 
 
+def test_two_profiles_do_not_make_a_consociation(farm, tmp_path):
+    synthetic.survey("S", 2, seed=1).to_csv(tmp_path / "few.csv", index=False)
+    farm.load_profiles(tmp_path / "few.csv", "few", crs="EPSG:28992")
+    few, many = (farm.audit("old-map", datasets=name)["units"] for name in ("few", "survey"))
+    assert any("purity" in unit for unit in few) and not any("consociation" in unit for unit in few)
+    assert all("consociation" in unit for unit in many)
+
+
 def test_an_audit_says_what_it_lacks_and_names_mistakes(farm, cli):
     report = farm.audit("old-map", non_soil="Clay")
     assert report["scale"]["area_ha"] == pytest.approx(100) and not report["legend"]["independent"]
