@@ -48,7 +48,8 @@ def test_the_demo_runs_from_the_wheel(wheel, tmp_path):
     done = subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "synthetic-carbon@2" in done.stdout
-    assert (tmp_path / "demo" / "maps" / "synthetic-carbon_0-30cm.png").exists()
+    assert (tmp_path / "demo" / "maps" / "synthetic-soils.png").exists()
+    assert (tmp_path / "demo" / "synthetic-carbon-2.html").as_uri() in done.stdout
 
 
 def test_an_import_against_the_direction_is_found(tmp_path):

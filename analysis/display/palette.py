@@ -34,7 +34,7 @@ def class_colour(place: int) -> str:
 
 
 def rgb_of(*colours: str) -> Floats:
-    return np.array([list(bytes.fromhex(colour[1:])) for colour in colours]) / 255
+    return np.array([[byte / 255 for byte in bytes.fromhex(colour[1:])] for colour in colours])
 
 
 def hex_of(rgb: Floats) -> str:

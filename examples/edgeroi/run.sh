@@ -8,10 +8,12 @@ here=$(dirname "$0")
 sis init
 sis load profiles "$data/sites.csv" "$data/horizons.csv" --dataset edgeroi --mapping "$here/mapping.toml"
 for name in elevation twi radK landsat_b3 landsat_b4; do
-  sis load covariate "$data/grid90/edgeroiCovariates_$name.tif" --name "$name"
+  sis load covariate "$data/grid90/edgeroiCovariates_$name.tif" --name "$name" \
+    --source "From the R package ithir, by Brendan Malone" --licence "GPL-2 (as that package)"
 done
 sis map build "$here/carbon.toml"
 sis map build "$here/clay.toml"
 sis map lineage carbon
 sis map export carbon maps
 sis map export carbon maps --format png
+sis map report carbon

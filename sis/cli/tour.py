@@ -10,6 +10,7 @@ from sis.db.database import Database
 from sis.demo.files import write_demo_files
 from sis.demo.peatland import CRS
 
+_REPORT = "synthetic-carbon-2.html"
 _QUERY = """select profile, soil_class, soil.map_class('synthetic-soils', geom) as mapped_class,
   round(value::numeric) as carbon,
   round(soil.map_value('synthetic-carbon', geom, 'mean', 0, 30)::numeric) as mapped_carbon
@@ -31,7 +32,8 @@ def run_tour(folder: Path) -> None:
             if cluster := Database.locate().cluster:
                 cluster.stop()
     print(f"\nThe pictures are in {folder / 'maps'}")
-    print(f"Go on from here: cd {shlex.quote(str(folder))} && sis map show synthetic-soils")
+    print(f"Open the report:   {(folder / _REPORT).as_uri()}")
+    print(f"Start the viewer:  cd {shlex.quote(str(folder))} && {os.environ.get('SIS_COMMAND', 'sis')} serve")
 
 
 def _steps() -> None:
@@ -50,11 +52,12 @@ def _steps() -> None:
     _run("A second campaign arrives", f"load profiles synthetic-2024.csv --dataset synthetic-2024 --crs {CRS}")
     _run("The same recipe gives version 2", "map build synthetic-carbon.toml")
     _run("Both versions are kept", "map history synthetic-carbon")
+    _run("Publish the better one", "map publish synthetic-carbon@2")
     _run("Update the soil map of 1975, and judge old and new at the same sites", "map build synthetic-soils.toml")
     _run("How much peat is left?", "map areas synthetic-soils")
     _run("Ask in SQL", f'sql "{_QUERY}"')
-    _run("Draw the carbon map", "map export synthetic-carbon maps --format png")
     _run("Draw the soil map", "map export synthetic-soils maps --format png")
+    _run("Report on the carbon map", f"map report synthetic-carbon --output {_REPORT}")
 
 
 def _run(heading: str, command: str) -> None:

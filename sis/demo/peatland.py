@@ -18,6 +18,7 @@ CLASSES = (
     LegendClass("H", "Podzol", "#f2c38b"),
 )
 _AUGER_CM = 150
+_COLOURS = {"Ap": "10YR 3/2", "H": "5YR 2.5/1", "B": "7.5YR 4/4", "BC": "10YR 5/4", "C": "2.5Y 7/3"}
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,10 @@ class Peatland:
             for designation, top, bottom, carbon in _horizons(round(peat[cell]), self.topsoil_carbon[cell], random):
                 measured = min(carbon * random.lognormal(0, 0.12), 560)
                 density = (0.15 + 1.45 * np.exp(-carbon / 110)) * random.lognormal(0, 0.05)
-                rows.append([*site, designation, top, bottom, round(measured, 1), round(density, 2)])
-        headers = ["profile", "x", "y", "date", "soil_class", "designation", "top", "bottom"]
+                rows.append(
+                    [*site, designation, _COLOURS[designation], top, bottom, round(measured, 1), round(density, 2)]
+                )
+        headers = ["profile", "x", "y", "date", "soil_class", "designation", "colour", "top", "bottom"]
         return pd.DataFrame(rows, columns=[*headers, "organic_carbon [g/kg]", "bulk_density [g/cm3]"])
 
 

@@ -20,10 +20,12 @@ _CREDITS = """
         UNION SELECT 1, 'Measurements of', m.dataset, NULL, m.licence FROM sis.lineage_measurement l
         JOIN soil.measurement m ON m.id = l.measurement_id
         WHERE l.version_id = :id AND l.role <> 'left_out' AND m.licence IS NOT NULL
+        UNION SELECT 1, 'Profiles of', p.dataset, NULL, p.licence FROM sis.lineage_profile l
+        JOIN soil.profile p ON p.id = l.profile_id LEFT JOIN soil.dataset s ON s.dataset = p.dataset
+        WHERE l.version_id = :id AND l.role <> 'left_out' AND p.licence <> coalesce(s.licence, '')
         UNION SELECT 2, 'Soil map', m.name, m.source, m.licence FROM sis.lineage_source l
         JOIN sis.soil_map m ON m.id = l.soil_map_id WHERE l.version_id = :id
-        UNION SELECT 3, 'Covariate', c.name, to_jsonb(c) ->> 'source', to_jsonb(c) ->> 'licence'
-        FROM sis.lineage_source l
+        UNION SELECT 3, 'Covariate', c.name, c.source, c.licence FROM sis.lineage_source l
         JOIN sis.covariate c ON c.id = l.covariate_id WHERE l.version_id = :id
         UNION SELECT 4, 'Features', f.name, NULL, NULL FROM sis.lineage_source l
         JOIN sis.feature_set f ON f.id = l.feature_set_id WHERE l.version_id = :id

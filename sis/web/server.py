@@ -22,7 +22,7 @@ class Server:
         app = create_app(database, private=is_loopback(host), basemap=basemap, credit=credit)
         try:
             family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-            self._socket = socket.create_server(address[:2], family=family)  # type: ignore[arg-type]
+            self._socket = socket.create_server(address[:2], family=family)
         except OSError as cause:
             reason = str(cause.strerror).partition(" (")[0]
             raise InputError(f"Cannot listen on {host}, port {port}: {reason}. See --host and --port.") from cause

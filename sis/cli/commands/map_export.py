@@ -10,7 +10,9 @@ from sis.cli.app import MapName, maps, open_project
 def export(
     name: MapName,
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
-    file_format: Annotated[str, typer.Option("--format", help="Such as cog, png, stac or prov.")] = "cog",
+    file_format: Annotated[
+        str, typer.Option("--format", help="cog, png, kmz, gpkg (class polygons), mixture, stac or prov.")
+    ] = "cog",
 ) -> None:
     """Write a version to files."""
     for path in open_project().export(name, folder, format=file_format):

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Container
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -30,7 +31,7 @@ def legend_image(view: View, values: list[int], steps: int = 128) -> Image:
     rgb = rgb[:, None]
     if fading := view.whitening:
         rgb = whiten(rgb, np.linspace(*fading.limits, 32)[None], fading.limits)
-    return np.rint(255 * np.dstack([rgb, np.ones(rgb.shape[:2])])).astype(np.uint8)
+    return np.asarray(np.rint(255 * np.dstack([rgb, np.ones(rgb.shape[:2])])), np.uint8)
 
 
 def draw_legend(axes: Axes, view: View, present: Container[float] | None = None) -> None:
@@ -44,7 +45,12 @@ def draw_legend(axes: Axes, view: View, present: Container[float] | None = None)
         handles = [Patch(fc=entries[value].colour, ec="0.4", lw=0.4) for value in values]
         if rest > 0:
             handles, labels = [*handles, Patch(fc="none")], [*labels, f"and {rest} more"]
-        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0, "handletextpad": 0.2}
+        place: dict[str, Any] = {
+            "loc": "upper left",
+            "bbox_to_anchor": (1.01, 1),
+            "borderaxespad": 0,
+            "handletextpad": 0.2,
+        }
         axes.legend(handles, labels, fontsize=_FONT, frameon=False, ncols=1 + len(labels) // 22, **place)
         return
     height = min(0.075 * len(values), 0.8) if values else 0.62 if fading else 0.8

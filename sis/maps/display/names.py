@@ -39,7 +39,7 @@ def in_words(name: str) -> str:
 
 def map_title(version: Version, part: Slice | None = None) -> str:
     subject = "" if part and part.variable else in_words(version.target or version.method.replace("-", " "))
-    return ", ".join(filter(None, [subject, part and slice_title(part)]))
+    return ", ".join(filter(None, [subject, slice_title(part or Slice())]))
 
 
 def depth_title(top_cm: float | None, bottom_cm: float | None) -> str:

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from sqlalchemy import Connection
@@ -14,6 +14,7 @@ from sis.analysis.arrays import Floats
 from sis.crs import LOCAL, crs_name, transform
 from sis.db.frames import read_frame
 from sis.grid import Grid
+from sis.maps.display.figure import Figure
 from sis.maps.display.legends import draw_legend, plain
 from sis.maps.display.names import map_title, slice_title
 from sis.maps.display.views import View, Views, overview
@@ -88,7 +89,7 @@ def _draw_scale(axes: Axes, grid: Grid) -> None:
     across = grid.cell_size_in(grid.analysis_crs)[0] * grid.columns
     power = 10 ** np.floor(np.log10(across / 4))
     length = max(step * power for step in (1, 2, 5) if step * power <= across / 4)
-    style = {"transform": axes.transAxes, "color": "0.1", "path_effects": _HALO}
+    style: dict[str, Any] = {"transform": axes.transAxes, "color": "0.1", "path_effects": _HALO}
     ends = [0.04, 0.04 + length / across]
     axes.plot(ends, [0.04, 0.04], lw=1.2, marker="|", ms=5, **style)
     label = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"

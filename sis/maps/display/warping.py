@@ -5,9 +5,10 @@ from io import BytesIO
 
 import numpy as np
 import PIL.Image
+from numpy.typing import ArrayLike
 from sqlalchemy import Connection
 
-from sis.analysis.arrays import Floats
+from sis.analysis.arrays import Floats, Integers
 from sis.crs import transform
 from sis.db.rasters import Raster
 from sis.grid import Grid
@@ -55,13 +56,13 @@ def as_png(image: Image) -> bytes:
     return buffer.getvalue()
 
 
-def _cell_positions(grid: Grid, pixels: Grid, down: Floats, across: Floats) -> tuple[Floats, Floats, float]:
+def _cell_positions(grid: Grid, pixels: Grid, down: Integers, across: Integers) -> tuple[Floats, Floats, float]:
     """Projecting is slow and smooth, so it is interpolated between nodes wherever that is exact enough."""
 
-    def exact(rows: Floats, columns: Floats) -> Floats:
+    def exact(rows: ArrayLike, columns: ArrayLike) -> Floats:
         mesh = np.meshgrid(rows, columns, indexing="ij")
         xy = transform(pixels.centres(mesh[0].ravel(), mesh[1].ravel()), pixels.crs, grid.crs)
-        return np.reshape(grid.position(xy), (2, len(rows), len(columns)))
+        return np.reshape(grid.position(xy), (2, *mesh[0].shape))
 
     nodes = [axis[0] + _PIXELS_PER_NODE * np.arange(len(axis) // _PIXELS_PER_NODE + 2.0) for axis in (down, across)]
     at_nodes = exact(*nodes)

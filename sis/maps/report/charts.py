@@ -26,7 +26,7 @@ def property_chart(points: pd.DataFrame, unit: str) -> Figure:
     values = points[["observed", "predicted"]].to_numpy()
     low, middle, high = np.percentile(values, [0, 50, 100])
     logarithmic = low > 0 and middle - low < (high - low) / 7
-    dots = {"s": 12 if len(points) < 500 else 4, "linewidths": 0}
+    dots: dict[str, Any] = {"s": 12 if len(points) < 500 else 4, "linewidths": 0}
     scatter.scatter(points.predicted, points.observed, c=_BLUE, alpha=0.55, **dots)
     scatter.plot([low, high], [low, high], c="0.4", lw=0.8)
     scatter.set(xlabel=f"Predicted{unit}", ylabel=f"Observed{unit}", box_aspect=1)
@@ -57,9 +57,9 @@ def confusion_chart(table: pd.DataFrame) -> Figure:
     axes, counts = figure.subplots(), table.to_numpy()
     axes.imshow(np.sqrt(counts), "Blues", vmin=0)
     for (row, column), count in np.ndenumerate(counts):
-        style = {"c": "white" if count > 0.4 * counts.max() else "0.1", "weight": "bold" if row == column else None}
+        ink, weight = "white" if count > 0.4 * counts.max() else "0.1", "bold" if row == column else "normal"
         if count or row == column:
-            axes.text(column, row, str(count), ha="center", va="center", size=8, **style)
+            axes.text(column, row, str(count), ha="center", va="center", size=8, c=ink, weight=weight)
     names = [plain(str(name)[:28]) for name in table.index]
     axes.set_xticks(range(len(names)), names, rotation=40, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(len(names)), names)

@@ -68,6 +68,7 @@ def test_a_version_plots_and_shows_itself_in_a_notebook(showcase):
     assert [axes.get_title()[:11] for axes in clay.plot().axes] == ["Prediction ", "Uncertainty"]
     [axes] = clay.plot("20-50cm_whitened").axes
     assert np.shape(axes.images[0].get_array()) == (*clay.read("20-50cm_mean").shape, 4)
+    assert clay.plot()._repr_png_().startswith(b"\x89PNG")
     assert "typical error" in clay._repr_html_()
     assert '<img src="data:image/png' in clay._repr_html_()
     with pytest.raises(sis.NotFoundError, match="0-20cm_mean"):
