@@ -19,6 +19,7 @@ _MOST_POINTS_IN_A_PART = 500
 _POINTS_AROUND_A_PART = 1000
 _POINTS_FOR_THE_VARIOGRAM = 5000
 _NODES = 1200
+_LEAST_COMPONENT = 1e-2
 
 
 @dataclass(frozen=True)
@@ -107,11 +108,19 @@ def interval(mean: float, sd: float, lowest: float, levels: tuple[float, float] 
 
 
 def _independent(known: Floats, *others: Floats) -> list[Floats | None]:
-    """Only the columns that the points can tell apart, held within their range there."""
+    """Only what the points can tell apart, held within their range there.
+
+    As principal components, because the probabilities of many classes are all but collinear.
+    """
     encoder = CovariateEncoder({}).fit({str(i): column for i, column in enumerate(known.T)})
     kept = [int(name) for name in encoder.names_][: len(known) // 5]
-    low, high = known[:, kept].min(axis=0), known[:, kept].max(axis=0)
-    return [np.clip(table[:, kept], low, high) if kept else None for table in (known, *others)]
+    if not kept:
+        return [None] * (1 + len(others))
+    seen = known[:, kept]
+    low, high, centre, spread = seen.min(axis=0), seen.max(axis=0), seen.mean(axis=0), seen.std(axis=0)
+    _, sizes, axes = np.linalg.svd((seen - centre) / spread, full_matrices=False)
+    axes = axes[sizes > _LEAST_COMPONENT * sizes[0]]
+    return [(np.clip(table[:, kept], low, high) - centre) / spread @ axes.T for table in (known, *others)]
 
 
 def _lattice(xy: Floats) -> tuple[Integers, float]:

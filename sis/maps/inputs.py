@@ -64,9 +64,11 @@ def gather_inputs(connection: Connection, recipe: Recipe, filtered_out: Collecti
         )
         if recipe.target:
             inputs = _with_profiles(connection, inputs, recipe.target, filtered_out)
-        if needs.representatives and (target := inputs.recipe.target):
-            found = with_representatives(connection, needs.representatives, target, inputs.context, inputs.lineage)
-            inputs = replace(inputs, context=found[0], lineage=found[1])
+        if needs.representatives and (target := inputs.recipe.target) and inputs.training:
+            context, lineage, training = with_representatives(
+                connection, needs.representatives, target, inputs.context, inputs.lineage, inputs.training
+            )
+            inputs = replace(inputs, context=context, lineage=lineage, training=training)
         canvas = StoredCanvas(connection, area)
         return replace(inputs, context=recipe.method.on_canvas(inputs.context, inputs.training, canvas))
     except RecipeError as cause:

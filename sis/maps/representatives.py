@@ -10,15 +10,15 @@ from sis.db.frames import read_frame
 from sis.errors import RecipeError
 from sis.maps.lineage import Lineage, measurement_lineage
 from sis.maps.targets.base import Target
-from sis.methods.data import Context
+from sis.methods.data import Context, Training
 from sis.survey.datasets import find_dataset
 from sis.survey.observations import read_profiles
 
 
 def with_representatives(
-    connection: Connection, name: str, target: Target, context: Context, lineage: Lineage
-) -> tuple[Context, Lineage]:
-    """`name` is the soil map, and `target` is resolved."""
+    connection: Connection, name: str, target: Target, context: Context, lineage: Lineage, training: Training
+) -> tuple[Context, Lineage, Training]:
+    """`name` is the soil map, and `target` is resolved. Representatives cannot judge it, so they leave `training`."""
     if (soil_map := context.covariates[name].soil_map) is None:
         raise RecipeError(f'model.legacy_map: "{name}" is no legacy soil map.')
     ids = soil_map.components.profile_id.dropna().astype("int64").tolist()
@@ -39,8 +39,11 @@ def with_representatives(
     measurements = pd.concat([lineage.measurements, measurement_lineage(judged, found, {})])
     if len(measurements):
         measurements = measurements.sort_values("role", kind="stable").drop_duplicates("measurement_id")
-    return replace(context, representatives=values), Lineage(
-        [*lineage.sources, *(("dataset_id", find_dataset(connection, one) or 0, "representative") for one in datasets)],
-        pd.concat([lineage.profiles, judged[["profile_id", "role", "reason"]]]),
-        measurements,
+    sources = [("dataset_id", find_dataset(connection, one) or 0, "representative") for one in datasets]
+    others = lineage.profiles[~lineage.profiles.profile_id.isin(ids) | (lineage.profiles.role == "validation")]
+    rows = pd.concat([others, judged[["profile_id", "role", "reason"]]])
+    return (
+        replace(context, representatives=values),
+        Lineage([*lineage.sources, *sources], rows, measurements),
+        training[~training.profiles.profile_id.isin(ids).to_numpy()],
     )

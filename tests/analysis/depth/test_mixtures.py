@@ -82,3 +82,13 @@ def test_the_noise_of_an_independent_sample_is_no_bias():
     assert shared_error(observed, observed + errors) == pytest.approx(2)
     assert shared_error(observed, observed + errors, independent=True) == pytest.approx(np.sqrt(4 - 3))
     assert shared_error(observed, observed + errors - 1, independent=True) == 0
+
+
+def test_the_probabilities_of_many_classes_serve_as_covariates():
+    random = np.random.default_rng(1)
+    xy, slopes = random.uniform(0, 1000, (120, 2)), random.normal(0, 1e-3, (2, 18))
+    odds = np.exp(xy @ slopes)
+    shares = (odds / odds.sum(axis=1, keepdims=True)).astype(np.float32).astype(float)
+    errors = ErrorCorrelation().fit(xy, random.standard_normal(120), shares)
+    variance = errors.variance(Cells(xy + 5, np.full(120, 1 / 120), shares))
+    assert 1 / 120 < variance < 0.2

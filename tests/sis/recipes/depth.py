@@ -1,3 +1,4 @@
+from sis.survey.revisions import open_revision
 from tests.sis.recipes.classes import class_recipe
 from tests.support.farm import recipe
 
@@ -23,6 +24,19 @@ def type_specific(project, folder=None):
 def soil_type_kriging(project, folder=None):
     build_classes(project)
     return recipe(model={"method": "soil-type-kriging", "class_map": "soils"}, grid=COARSE)
+
+
+def representative_profile(project, folder=None):
+    components = [("Gley", "Gley", 0.75, "S1"), ("Gley", "Loam", None, "S2"), ("Loam", "Loam", 1, "S2")]
+    insert = """INSERT INTO sis.map_unit_component (map_unit_id, soil_class, share, dataset_id, profile, added_in)
+                SELECT u.id, %s, %s, d.id, %s, %s FROM sis.map_unit u, sis.dataset d
+                WHERE u.code = %s AND d.name = 'survey'"""
+    with project._database.transaction() as connection:
+        revision = open_revision(connection, "load soilmap", "old-map")
+        for unit, *component in components:
+            connection.exec_driver_sql(insert, (*component, revision, unit))
+    model = {"method": "representative-profile", "legacy_map": "old-map"}
+    return recipe(model=model, grid=COARSE, validation={"folds": 2})
 
 
 def clay_table(project):
@@ -63,5 +77,6 @@ CASES = {
     ("property", "type-specific"): type_specific,
     ("property", "soil-type-kriging"): soil_type_kriging,
     ("property", "log-ratio"): composition,
+    ("property", "representative-profile"): representative_profile,
     ("derived", "stock-from-maps"): stock_from_maps,
 }
