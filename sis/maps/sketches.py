@@ -36,7 +36,7 @@ def draw_profile(axes: Axes, horizons: pd.DataFrame, deepest: float | None = Non
             colour, width = soil_colour(part.colour), 1 / len(parts)
             box = (place * width, top), width, bottom - top
             axes.add_patch(Rectangle(*box, fc=colour or "white", ec="0.85", lw=0, hatch=None if colour else "///"))
-            axes.add_patch(Rectangle(*box, fill=False, ec="0.15", lw=0.7, ls="--" if pd.isna(part.bottom_cm) else "-"))
+            axes.add_patch(Rectangle(*box, fill=False, ec="0.6", lw=0.7, ls="--" if pd.isna(part.bottom_cm) else "-"))
             if isinstance(part.designation, str) and bottom - top > deepest / 50:
                 ink = "white" if colour and np.dot(to_rgb(colour), [0.3, 0.6, 0.1]) < 0.5 else "black"
                 middle = (place + 0.5) * width, (top + bottom) / 2
@@ -123,7 +123,7 @@ def plot_prediction(table: pd.DataFrame, title: str, label: str) -> Figure:
     axes = figure.subplots()
     groups = table.groupby("variable", sort=False) if "variable" in table else [("mean", table)]
     for number, (name, rows) in enumerate(groups):
-        rows, colour = rows.sort_values("top_cm"), _INK if name == "mean" else colormaps["tab10"](number)
+        rows, colour = _finest(rows).sort_values("top_cm"), _INK if name == "mean" else colormaps["tab10"](number)
         depths: Floats = rows[["top_cm", "bottom_cm"]].to_numpy()
         for (top, bottom), low, high in zip(depths, rows.q05, rows.q95, strict=True):
             axes.fill_betweenx([top, bottom], low, high, fc=colour, alpha=0.2, lw=0, antialiased=False)
@@ -153,6 +153,13 @@ def save_figure(figure: Figure, path: str | Path) -> Path:
     except OSError as cause:
         raise InputError(f"Cannot write {path}: {cause.strerror}.") from cause
     return path
+
+
+def _finest(intervals: pd.DataFrame) -> pd.DataFrame:
+    """Without those that hold another, as 0-100 cm does beside 0-30 cm."""
+    top, bottom = intervals[["top_cm", "bottom_cm"]].to_numpy().T
+    holds = (top[:, None] <= top) & (bottom[:, None] >= bottom) & ((bottom - top)[:, None] > bottom - top)
+    return intervals[~holds.any(axis=1)]
 
 
 def _tidy(axes: Axes) -> None:

@@ -64,7 +64,13 @@ class TypeSpecificModel(Model):
         return units.get(layer.statistic, self.quantity.unit)
 
     def describe(self) -> dict[str, Any]:
-        return {**self.summary, "parameters": self.functions.describe()}
+        parameters = self.functions.describe()
+        choices = {
+            name: f"from {one['profiles']} profiles, by soil type and {', '.join(one['covariates']) or 'no covariate'} "
+            f"(the least AIC); {one['outcome']}"
+            for name, one in parameters.items()
+        }
+        return {**self.summary, "parameters": parameters, "choices": choices}
 
     def _predict(self, locations: Locations) -> Predictions:
         by_type, variants = self.types.probabilities(locations), self.functions.variants_

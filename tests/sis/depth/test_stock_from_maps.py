@@ -25,6 +25,7 @@ def test_the_stock_has_the_moments_of_the_product_and_a_total(farm, tmp_path):
     assert (apart.q95 - apart.q05).tolist() == pytest.approx((3.29 * apart.sd).tolist(), rel=0.1)
     assert build(density_correlation=-0.8).sd[0] < 0.9 * sd[0]
     assert build().sd[2] == pytest.approx(sd.sum(), rel=0.03)
+    assert farm.plot_depth_profile("stock", *PLACE).axes[0].lines[0].get_ydata().tolist() == [0, 20, 20, 50]
     totals = farm.totals("stock")
     assert totals.total_t[2] == pytest.approx(totals.total_t[:2].sum()) and (totals.sd < apart.sd).all()
     with pytest.raises(RecipeError, match='"organic_carbon" is in g/kg, and must be in g/cm3'):
