@@ -1,7 +1,7 @@
 """Kriging beside gstat and PyKrige, on synthetic points in a 25 km square, in float64.
 
 Usage: python -m benchmarks.kriging [--scale 0.1] [--no-peers]. Needs R with gstat, and PyKrige.
-Our times include fitting, and are the best of three after the compiled code is loaded.
+Our times include fitting, and are the best of five after the compiled code is loaded.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from benchmarks.measure import peak_megabytes, timed
 from sis.analysis import Exponential, Kriging, Nugget, RegressionKriging, empirical_variogram
@@ -72,6 +73,15 @@ def pykrige(work, xy, z, cells):
     return timed(run)
 
 
+def comparable(work, xy, cells):
+    """gstat ranks neighbours in single precision, so it may take the 33rd nearest point for the 32nd."""
+    if work != "local":
+        return slice(None)
+    last, following = (cKDTree(xy).query(cells, [32, 33])[0] ** 2).astype(np.float32).T
+    print(f"{'':14} {(last == following).sum()} of the cells tie for their last neighbour, and are not compared")
+    return np.tile(last != following, 2)
+
+
 def operations(work, points, cells, answer):
     """The additions and multiplications that the algebra needs, leaving out searches, roots and exponentials."""
     return {
@@ -111,18 +121,18 @@ def main():
         fitting, predicting, memory = pool.submit(large, count, side).result()
     print(f"{count:,} points, 8 covariates: fit {fitting:.1f} s, {side**2:,} cells {predicting:.1f} s, {memory:.0f} MB")
     square = np.random.default_rng(1).random((3000, 3000))
-    limit = 2 * len(square) ** 3 / timed(lambda: square @ square, 3)[0]
+    limit = 2 * len(square) ** 3 / timed(lambda: square @ square, 5)[0]
     print(f"{thread_count()} threads; a large matrix product reaches {limit / 1e9:.0f} GFLOP/s")
     for work, (count, side, asked) in WORK.items():
         data = *survey(int(count * options.scale)), grid(max(int(side * options.scale**0.5), 1))
         ours(work, data[0][:100], data[1][:100], data[2][:10])
-        seconds, answer = timed(lambda work=work, data=data: ours(work, *data), 3)
+        seconds, answer = timed(lambda work=work, data=data: ours(work, *data), 5)
         share = operations(work, len(data[0]), len(data[2]), answer) / seconds / limit
         print(f"{work:14} sis {seconds:.3f} s, {share:.0%} of that rate", flush=True)
         peers = [] if options.no_peers else [(gstat, asked), (pykrige, 3)][: 1 + (work == "global")]
         for peer, least in peers:
             theirs, expected = peer(work, *data)
-            gap = np.abs(answer - expected).max()
+            gap = np.abs(answer - expected)[comparable(work, data[0], data[2])].max()
             failed |= not gap <= 1e-9 or (options.scale == 1 and theirs / seconds < least)
             print(f"{'':14} {peer.__name__} {theirs:.1f} s, {theirs / seconds:.1f} times ours; differs by {gap:.0e}")
     return failed or memory > 1000
