@@ -1,6 +1,10 @@
-from sis.survey.revisions import open_revision
+from itertools import pairwise
+
+import geopandas
+import shapely
+
 from tests.sis.recipes.classes import class_recipe
-from tests.support.farm import recipe
+from tests.support.farm import GRID, recipe
 
 COARSE = {"like": "height", "resolution": 100}
 RULES = {
@@ -26,16 +30,14 @@ def soil_type_kriging(project, folder=None):
     return recipe(model={"method": "soil-type-kriging", "class_map": "soils"}, grid=COARSE)
 
 
-def representative_profile(project, folder=None):
-    components = [("Gley", "Gley", 0.75, "S1"), ("Gley", "Loam", None, "S2"), ("Loam", "Loam", 1, "S2")]
-    insert = """INSERT INTO sis.map_unit_component (map_unit_id, soil_class, share, dataset_id, profile, added_in)
-                SELECT u.id, %s, %s, d.id, %s, %s FROM sis.map_unit u, sis.dataset d
-                WHERE u.code = %s AND d.name = 'survey'"""
-    with project._database.transaction() as connection:
-        revision = open_revision(connection, "load soilmap", "old-map")
-        for unit, *component in components:
-            connection.exec_driver_sql(insert, (*component, revision, unit))
-    model = {"method": "representative-profile", "legacy_map": "old-map"}
+def representative_profile(project, folder):
+    west, south, _, north = GRID.bounds
+    strips = [shapely.box(west + left, south, west + right, north) for left, right in pairwise((0, 400, 1000, 1400))]
+    geopandas.GeoDataFrame({"unit": ["g", "l", "c"]}, geometry=strips, crs=GRID.crs).to_file(folder / "units.gpkg")
+    table = folder / "components.csv"
+    table.write_text("unit,soil_class,share,profile\ng,Gley,75,S1\ng,Loam,25,S2\nl,Loam,100,S2\n")
+    project.load_soilmap(folder / "units.gpkg", "units", composition=table, profiles="survey")
+    model = {"method": "representative-profile", "legacy_map": "units"}
     return recipe(model=model, grid=COARSE, validation={"folds": 2})
 
 
