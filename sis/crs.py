@@ -48,7 +48,14 @@ def transform(xy: ArrayLike, source: str, target: str) -> NDArray[np.float64]:
 
 
 def crs_name(crs: str) -> str:
-    return crs if crs == LOCAL or crs.startswith("EPSG:") else CRS(crs).name
+    if crs == LOCAL or crs.startswith("EPSG:"):
+        return crs
+    parsed = CRS(crs)
+    if parsed.name not in ("unnamed", "unknown"):
+        return parsed.name
+    projection = parsed.source_crs if parsed.is_bound and parsed.source_crs else parsed
+    method = projection.coordinate_operation.method_name if projection.coordinate_operation else "Degrees"
+    return f"{method}, without an EPSG code"
 
 
 @lru_cache(maxsize=64)

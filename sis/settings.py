@@ -1,10 +1,12 @@
 """Reading TOML into checked settings, with errors that name the key."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
+import tomli_w
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails, PydanticCustomError
 
@@ -88,3 +90,8 @@ def _problem(detail: ErrorDetails) -> str:
     if detail["type"] in ("unknown_key", "value_error"):
         return detail["msg"].removeprefix("Value error, ")
     return f"{detail['msg'].removeprefix('Input ')} (found {detail['input']!r})"
+
+
+def toml_text(settings: Mapping[str, Any]) -> str:
+    """With each list on one line, as people write it. The writer escapes line ends in text, so all here are layout."""
+    return re.sub(r",\n +", ", ", re.sub(r",\n *\]", "]", re.sub(r"\[\n +", "[", tomli_w.dumps(settings))))

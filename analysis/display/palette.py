@@ -15,7 +15,7 @@ _VISIONS = np.array(
     ]
 )
 _RGB_TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
-_FIRST = ("#e0b563", "#3f7fb5", "#7d4a2b", "#a6cfd9")
+_FIRST = ("#c9803f", "#4a86bd", "#efd98a", "#a3c9e8", "#6b4430")
 _BACKGROUNDS = ("#ffffff", "#e0e0e0")
 _DISTINCT = 48
 
@@ -46,7 +46,7 @@ def _palette() -> list[str]:
     candidates = np.stack(np.meshgrid(*[np.linspace(0, 1, 18)] * 3), axis=-1).reshape(-1, 3)
     lightness, *hue = as_seen(candidates)[0].T
     # Neither garish nor grey, and light enough for lines to show on it.
-    candidates = candidates[(lightness > 25) & (lightness < 92) & (np.hypot(*hue) > 18) & (np.hypot(*hue) < 62)]
+    candidates = candidates[(lightness > 30) & (lightness < 92) & (np.hypot(*hue) > 18) & (np.hypot(*hue) < 62)]
     seen = as_seen(candidates)
 
     def distance(colour: str) -> Floats:

@@ -9,7 +9,7 @@ sis init
 sis load profiles "$data/sites.csv" "$data/horizons.csv" --dataset edgeroi --mapping "$here/mapping.toml"
 for name in elevation twi radK landsat_b3 landsat_b4; do
   sis load covariate "$data/grid90/edgeroiCovariates_$name.tif" --name "$name" \
-    --source "From the R package ithir, by Brendan Malone" --licence "GPL-2 (as that package)"
+    --source "The R package ithir; radiometrics: NSW Department of Primary Industries" --licence "GPL-2 (as that package)"
 done
 sis map build "$here/carbon.toml"
 sis map build "$here/clay.toml"

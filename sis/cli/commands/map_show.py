@@ -12,17 +12,16 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Show a version: its accuracy, layers and fitted model."""
-    import tomli_w
-
     from sis.cli.map_report import print_accuracy, print_fitted, print_headline, print_layers
     from sis.cli.output import print_json
+    from sis.settings import toml_text
 
     project = open_project()
     shown = project.recipe(name) if recipe else project.show(name, lineage=as_json)
     if as_json:
         print_json(shown)
     elif recipe:
-        print(tomli_w.dumps(shown), end="")
+        print(toml_text(shown), end="")
     else:
         print_headline(shown)
         print_accuracy(shown["accuracy"])

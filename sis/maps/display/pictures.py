@@ -23,7 +23,9 @@ from sis.methods.layers import Layer, Slice
 
 UNCERTAINTY = ("sd", "entropy")
 _MOST_POINTS_DRAWN = 5000
-_HALO = [withStroke(linewidth=3, foreground="white")]
+_TALLEST_INCHES = 7
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
+_EDGE = [withStroke(linewidth=4.5, foreground="white", capstyle="projecting")]
 
 
 def usual_layers(views: Views, part: Slice) -> list[Layer]:
@@ -45,8 +47,10 @@ def draw_layers(connection: Connection, views: Views, layers: Sequence[Layer]) -
 
 def draw_views(connection: Connection, version: Version, views: Sequence[View], width: float = 4.6) -> Figure:
     """`width` is that of one map, in inches. Maps of uncertainty show where the profiles are."""
-    height = width * float(np.clip(_height_to_width(version.grid), 0.45, 1.35))
-    figure = Figure(figsize=((width + 1.7) * len(views), height + 1.1), layout="compressed")
+    shape = float(np.clip(_height_to_width(version.grid), 0.45, 2.5))
+    width = min(width, _TALLEST_INCHES / shape)
+    legends = sum(2.2 if view.raster.classes else 1.7 if view.whitening else 1.4 for view in views)
+    figure = Figure(figsize=(width * len(views) + legends, width * shape + 0.9), layout="compressed")
     for axes, view in zip(figure.subplots(1, len(views), squeeze=False)[0], views, strict=True):
         draw_view(axes, connection, view)
         if (
@@ -91,7 +95,7 @@ def _draw_scale(axes: Axes, grid: Grid) -> None:
     length = max(step * power for step in (1, 2, 5) if step * power <= across / 4)
     style: dict[str, Any] = {"transform": axes.transAxes, "color": "0.1", "path_effects": _HALO}
     ends = [0.04, 0.04 + length / across]
-    axes.plot(ends, [0.04, 0.04], lw=1.2, marker="|", ms=5, **style)
+    axes.plot(ends, [0.04, 0.04], lw=2, solid_capstyle="butt", **style | {"path_effects": _EDGE})
     label = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
     axes.annotate(label, (sum(ends) / 2, 0.04), (0, 4), "axes fraction", "offset points", ha="center", size=8, **style)
     if grid.crs != LOCAL:

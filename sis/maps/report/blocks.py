@@ -5,7 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from io import BytesIO
 
+import PIL.Image
 from matplotlib.figure import Figure
+
+_DPI = 150
 
 
 @dataclass(frozen=True)
@@ -50,9 +53,9 @@ class Picture:
     @classmethod
     def of(cls, figure: Figure, caption: str, description: str = "") -> "Picture":
         buffer = BytesIO()
-        figure.savefig(buffer, format="png", dpi=150, bbox_inches="tight", metadata={"Software": None})
+        figure.savefig(buffer, format="png", dpi=_DPI, bbox_inches="tight", metadata={"Software": None})
         source = f"data:image/png;base64,{b64encode(buffer.getvalue()).decode()}"
-        return cls(source, caption, description or caption, figure.get_figwidth())
+        return cls(source, caption, description or caption, PIL.Image.open(buffer).width / _DPI)
 
 
 @dataclass(frozen=True)

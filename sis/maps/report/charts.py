@@ -15,6 +15,7 @@ from sis.maps.display.legends import plain
 
 _BLUE, _ORANGE, _BAND = "#1f4e79", "#d55e00", "#b9cfe3"
 _MOST_POINTS = 3000
+_MOST_BARS = 12
 _PROBABILITY_BINS = np.array([0, 0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 1])
 _FEWEST_IN_A_BIN = 10
 
@@ -39,6 +40,8 @@ def property_chart(points: pd.DataFrame, unit: str) -> Figure:
     intervals.scatter(order[missed], points.observed[missed], 16, _ORANGE, marker="x", lw=1, label="outside")
     intervals.set(xlabel="Observations, in order of their prediction", xlim=(0, len(points) + 1))
     intervals.set_title("Interval coverage", size=10)
+    if intervals.get_ylim()[1] > (top := high + 0.25 * (high - low)):
+        intervals.set_ylim(max(intervals.get_ylim()[0], low - 0.1 * (high - low)), top)
     intervals.legend(fontsize=8, frameon=False, loc="upper left", ncols=2)
     if logarithmic:
         scatter.set(xscale="log", yscale="log")
@@ -102,6 +105,18 @@ def variogram_chart(variograms: Sequence[tuple[str, Mapping[str, Any] | None, An
         axes.set_title(plain(title), size=10)
     for axes in panels[::3]:
         axes.set_ylabel("Semivariance")
+    return figure
+
+
+def importance_chart(importances: Sequence[tuple[str, Mapping[str, float]]]) -> Figure:
+    figure, panels = _panels(len(importances))
+    for axes, (title, shares) in zip(panels, importances, strict=True):
+        names = sorted(shares, key=shares.__getitem__)[-_MOST_BARS:]
+        axes.barh(range(len(names)), [shares[name] for name in names], 0.6, color=_BLUE)
+        axes.set_yticks(range(len(names)), [plain(name[:30]) for name in names])
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.locator_params(axis="x", nbins=4)
+        axes.set_title(plain(title), size=10)
     return figure
 
 

@@ -13,7 +13,7 @@ from sis.maps.display.names import in_words, number, slice_title
 from sis.maps.display.views import Views
 from sis.maps.report.accuracy import MOST_CHARTS
 from sis.maps.report.blocks import Block, Paragraph, Picture, Subheading, Table, sentence
-from sis.maps.report.charts import variogram_chart
+from sis.maps.report.charts import importance_chart, variogram_chart
 from sis.maps.report.trials import Trial
 
 _FEWEST_FOR_A_VARIOGRAM, _MOST_FOR_A_VARIOGRAM = 30, 5000
@@ -62,6 +62,9 @@ def choice_blocks(views: Views) -> Iterator[Block]:
         ]
         yield Subheading("By the method, from the data")
         yield Table(["Decision", "Outcome and reason"], rows, text_columns=2)
+    if importances := [(place, owner["importance"]) for place, owner in _owners(views, "importance")]:
+        caption = "What the map leans on: the share of the variance that is lost when an input is shuffled."
+        yield Picture.of(importance_chart(importances[:MOST_CHARTS]), caption)
     given, used = dict(_settings(version.requested)), dict(_settings(version.recipe))
     yield Subheading("By the recipe")
     defaults = [f"{key} = {value}" for key, value in used.items() if key not in given and value != "none"]

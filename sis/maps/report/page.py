@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import tomli_w
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from sqlalchemy import Connection, text
 
@@ -23,6 +22,7 @@ from sis.maps.report.verdicts import method_words, verdict
 from sis.maps.status import Status, map_statuses
 from sis.maps.versions import Version
 from sis.methods.layers import Slice
+from sis.settings import toml_text
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 """The page runs no script and fetches nothing."""
@@ -158,5 +158,5 @@ def _reproduction(version: Version) -> Iterator[Block]:
     )
     yield Code(f"sis map verify {version}")
     yield Subheading("Recipe")
-    yield Code(tomli_w.dumps(version.requested))
+    yield Code(toml_text(version.requested))
     yield Paragraph(", ".join(f"{name} {release}" for name, release in version.software.items()), "Software")

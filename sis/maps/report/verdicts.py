@@ -9,9 +9,9 @@ from sis.maps.report.blocks import counted
 from sis.maps.report.trials import Score, Trial
 
 _METHODS = {
-    "k-fold": "The sites were split into groups at random, and each group was predicted by a model that never saw it.",
+    "k-fold": "Each site was predicted by a model that never saw it.",
     "leave-one-out": "Each site was predicted by a model that never saw it.",
-    "spatial": "The sites were split into groups by place, and each group was predicted by a model that never saw it.",
+    "spatial": "Each site was predicted by a model that saw neither it nor its surroundings.",
     "holdout": "The map was compared with a separate survey.",
     "probability-sample": "The map was compared with a separate, random sample of the area.",
     "none": "This map could not be validated.",
