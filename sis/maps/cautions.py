@@ -8,6 +8,7 @@ from sis.analysis.learning.lone import bins, explained_classes, explained_ranks
 from sis.analysis.validation.spatial import Spacing
 from sis.maps.cell_sample import sample_cells
 from sis.maps.validation.base import Trial
+from sis.maps.validation.field_sample import fitted_to, parent_ids
 from sis.methods.accuracy import Validation
 from sis.methods.data import Context, Training
 
@@ -23,11 +24,23 @@ _ADVICE = (
 def cautions(trial: Trial, validation: Validation) -> list[str]:
     found = leaks(trial.training, trial.context)
     if validation.dataset is None:
-        found += trial.method.cautions()
+        found += trial.method.cautions() + seen_by_parents(trial)
     if validation.method in ("k-fold", "leave-one-out"):
         cells = sample_cells(trial.canvas, _CELLS, trial.context.seed).locations
         found += clustering(Spacing.of(trial.training.locations.xy, cells.xy))
     return found
+
+
+def seen_by_parents(trial: Trial) -> list[str]:
+    """No fold refits a map that serves as an input."""
+    if not (trial.connection and (parents := parent_ids(trial.canvas))):
+        return []
+    return [
+        f'{parent} was fitted to "{dataset}" too, so it has seen the profiles that each fold leaves out, and the '
+        "accuracy is overstated. Validate with an independent dataset."
+        for dataset in trial.training.profiles.dataset.unique()
+        if (parent := fitted_to(trial.connection, parents, dataset))
+    ]
 
 
 def clustering(spacing: Spacing) -> list[str]:

@@ -13,6 +13,8 @@ from sis.analysis.arrays import Booleans, Floats
 from sis.analysis.validation import ProbabilitySample
 from sis.db.frames import read_frame, read_value
 from sis.errors import InputError
+from sis.maps.cells import StoredCanvas
+from sis.methods.data import Canvas
 from sis.survey.datasets import require_dataset
 from sis.survey.observations import read_profiles
 
@@ -23,6 +25,30 @@ _SAME_PLACE_M = 0.01
 def design_of(connection: Connection, dataset: str) -> str:
     require_dataset(connection, dataset)
     return str(read_value(connection, "SELECT design FROM soil.dataset WHERE dataset = :name", name=dataset))
+
+
+def parent_ids(canvas: Canvas) -> list[int]:
+    """The stored versions among a map's inputs."""
+    sources = canvas.area.sources.values() if isinstance(canvas, StoredCanvas) else ()
+    return [source.origin[1] for source in sources if source.origin[0] == "parent_id"]
+
+
+def fitted_to(connection: Connection, version_ids: Iterable[int], dataset: str) -> str | None:
+    """The first of these versions, or of the maps that they rest on, that was fitted to the dataset."""
+    query = """WITH RECURSIVE used (id) AS (
+                   SELECT unnest(CAST(:ids AS integer[])) UNION
+                   SELECT parent_id FROM sis.lineage_source l JOIN used ON l.version_id = used.id
+                   WHERE parent_id IS NOT NULL)
+               SELECT v.map || '@' || v.version FROM used JOIN soil.map_version v USING (id)
+               JOIN sis.lineage_source l ON l.version_id = v.id JOIN sis.dataset d ON d.id = l.dataset_id
+               WHERE d.name = :dataset AND l.role = 'calibration' ORDER BY v.id LIMIT 1"""
+    found: str | None = read_value(connection, query, ids=list(version_ids), dataset=dataset)
+    return found
+
+
+def require_unseen(connection: Connection, version_ids: Iterable[int], dataset: str) -> None:
+    if fitted := fitted_to(connection, version_ids, dataset):
+        raise InputError(f'{fitted} was fitted to "{dataset}", so that dataset cannot judge it or its heirs.')
 
 
 @dataclass(frozen=True)
@@ -86,16 +112,7 @@ class FieldSample:
         return ProbabilitySample.stratified(strata, {name: a for name, a in self.areas.items() if name in sizes})
 
     def require_unseen(self, connection: Connection, version_ids: Iterable[int]) -> None:
-        """Refuses a dataset to which one of these versions, or any map that they rest on, was fitted."""
-        query = """WITH RECURSIVE used (id) AS (
-                       SELECT unnest(CAST(:ids AS integer[])) UNION
-                       SELECT parent_id FROM sis.lineage_source l JOIN used ON l.version_id = used.id
-                       WHERE parent_id IS NOT NULL)
-                   SELECT v.map || '@' || v.version FROM used JOIN soil.map_version v USING (id)
-                   JOIN sis.lineage_source l ON l.version_id = v.id JOIN sis.dataset d ON d.id = l.dataset_id
-                   WHERE d.name = :dataset AND l.role = 'calibration' ORDER BY v.id LIMIT 1"""
-        if fitted := read_value(connection, query, ids=list(version_ids), dataset=self.dataset):
-            raise InputError(f'{fitted} was fitted to "{self.dataset}", so that dataset cannot judge it or its heirs.')
+        require_unseen(connection, version_ids, self.dataset)
 
     def require_new_places(self, fitted_xy: Floats) -> None:
         shared = KDTree(fitted_xy).query(self.xy, distance_upper_bound=_SAME_PLACE_M)[0] < np.inf

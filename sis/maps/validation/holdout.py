@@ -2,6 +2,7 @@
 
 from sis.errors import ModelError
 from sis.maps.validation.base import Scheme, Trial
+from sis.maps.validation.field_sample import parent_ids, require_unseen
 from sis.methods.accuracy import Validation
 
 
@@ -14,6 +15,8 @@ class Holdout(Scheme):
         return self.dataset
 
     def run(self, trial: Trial) -> Validation:
+        if trial.connection:
+            require_unseen(trial.connection, parent_ids(trial.canvas), self.dataset)
         trial = trial.at_points()
         if not (held_out := trial.held_out):
             raise ModelError(f'validation.dataset: no profile of "{self.dataset}" has a value and all covariates.')

@@ -94,6 +94,12 @@ def test_data_that_entered_the_fit_cannot_judge_it(farm, tmp_path):
     farm.build(class_recipe("parent", **LOGIT) | leaky)
     with pytest.raises(InputError, match='parent@1 was fitted to "control"'):
         farm.build(class_recipe("heir", method="multinomial-logit", legacy_map="parent") | by("control"))
+    with pytest.raises(InputError, match='parent@1 was fitted to "control"'):
+        farm.build(class_recipe("heir", method="multinomial-logit", legacy_map="parent"))
+    heir = class_recipe("heir", method="multinomial-logit", legacy_map="soils") | {"validation": {"folds": 2}}
+    assert any(
+        'soils@1 was fitted to "survey" too' in text for text in farm.show(farm.build(heir))["fitted"]["warnings"]
+    )
 
 
 def test_a_sample_of_convenience_gets_no_standard_errors(farm, tmp_path):
