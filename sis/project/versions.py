@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from sis.errors import InputError, ModelError
+from sis.errors import InputError, ModelError, NotFoundError
 from sis.maps import publishing
 from sis.maps.build import build_map
 from sis.maps.diff import Comparison, compare_versions
@@ -65,7 +65,7 @@ class Versions(Base):
                 try:
                     built = build_map(self._database, requested_recipe(version), running, force)
                     rows.append((version.name, built.version, "rebuilt" if built.new else "unchanged", None))
-                except (InputError, ModelError) as cause:
+                except (InputError, ModelError, NotFoundError) as cause:
                     rows.append((version.name, str(version), "failed", str(cause)))
         return pd.DataFrame(rows, columns=["map", "version", "outcome", "error"])
 

@@ -3,7 +3,14 @@
 import numpy as np
 
 from sis.maps.versions import find_version
-from tests.support.farm import GRID, height, write_raster
+from tests.support.farm import GRID, height, recipe, write_raster
+
+GIVEN = {"transform": "none", "variogram": {"model": "exponential", "nugget": 1, "partial_sill": 3, "range": 200}}
+
+
+def quick(name="clay", covariates=("height",), **tables):
+    """The farm's recipe, with nothing to estimate but the trend."""
+    return recipe(name, **{"model": {"method": "regression-kriging", "covariates": [*covariates], **GIVEN}} | tables)
 
 
 def load(project, table, dataset, folder, **options):

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,26 +19,36 @@ def verify(
     as_json: AsJson = False,
 ) -> None:
     """Make a version again from its recipe and the data of its time, and compare cell by cell."""
-    from sis.cli.output import print_json
+    from sis.cli.output import print_json, printable
     from sis.db.frames import records
+    from sis.errors import InputError, ModelError, NotFoundError
 
     if not (name or every):
         raise typer.BadParameter("Name a map, or give --all.")
     project = open_project()
     names = [name] if name and not every else project.versions(name)
-    found = []
+    reports: list[dict[str, Any]] = []
     for version in names:
-        found.append(project.verify(version, workers=workers, scheduler=scheduler))
+        try:
+            found = project.verify(version, workers=workers, scheduler=scheduler)
+        except (InputError, ModelError, NotFoundError) as cause:
+            if not every:
+                raise
+            reports.append({"version": version, "exact": False, "passed": False, "error": str(cause)})
+            if not as_json:
+                print(printable(f"{version} cannot be made again: {cause}"))
+            continue
+        verdict = {"exact": found.exact, "passed": found.within(tolerance)}
+        reports.append(
+            vars(found) | verdict | {"layers": records(found.layers), "largest_difference": found.largest_difference}
+        )
         if not as_json:
-            _print(found[-1], tolerance)
+            _print(found, tolerance)
     if as_json:
-        data = [
-            vars(one)
-            | {"layers": records(one.layers), "exact": one.exact, "largest_difference": one.largest_difference}
-            for one in found
-        ]
-        print_json(data if every else data[0])
-    if not all(one.within(tolerance) for one in found):
+        print_json(reports if every else reports[0])
+    elif not reports:
+        print("There are no maps yet.")
+    if not all(report["passed"] for report in reports):
         raise typer.Exit(1)
 
 

@@ -8,8 +8,8 @@ import sis
 from sis import migrations
 from sis.db import database, schema
 from sis.migrations import REVISIONS
-from tests.support.changes import corrected, load, replace_height
-from tests.support.farm import recipe, survey
+from tests.support.changes import corrected, load, quick, replace_height
+from tests.support.farm import survey
 from tests.support.server import contents
 
 RELEASED = Path(__file__).parents[2] / "released"
@@ -32,11 +32,11 @@ def fresh(server):
 
 
 def test_after_a_restore_all_is_there_and_every_version_verifies(farm, fresh, tmp_path, cli, monkeypatch):
-    farm.publish(farm.build(recipe()))
+    farm.publish(farm.build(quick()))
     load(farm, corrected(survey("S", 80, seed=1), "S3"), "survey", tmp_path, replace=True)
     replace_height(farm, tmp_path)
     farm.rebuild("clay")
-    farm.build(recipe("carbon", model={"method": "regression-kriging", "covariates": ["clay", "old-map"]}))
+    farm.build(quick("carbon", covariates=["clay", "old-map"]))
     farm.sql("CREATE VIEW mine AS SELECT profile FROM soil.profile", write=True)
     cli("db backup 'the farm.dump'")
     assert "--replace" in cli("db backup 'the farm.dump'", status=1).err
@@ -48,7 +48,7 @@ def test_after_a_restore_all_is_there_and_every_version_verifies(farm, fresh, tm
     assert cli("map verify --all").out.count("is exact") == 3
     assert len(fresh.sql("SELECT * FROM mine")) == 120
     assert len(fresh.sql('SELECT rid FROM published."clay:0-20cm_mean"')) == 2
-    assert fresh.build(recipe(target={"property": "clay", "where": "profile <> 'S1'"})) == "clay@3"
+    assert fresh.build(quick(target={"property": "clay", "where": "profile <> 'S1'"})) == "clay@3"
     with pytest.raises(sis.DatabaseError, match="append-only"):
         fresh.sql("DELETE FROM sis.accuracy", write=True)
 
@@ -76,7 +76,7 @@ def test_a_database_of_each_released_schema_opens_whole(revision, project, fresh
 
 
 def test_an_older_schema_asks_for_upgrade_and_a_newer_one_is_refused(farm, fresh, cli, tmp_path, monkeypatch):
-    farm.build(recipe())
+    farm.build(quick())
     older = farm.backup("older.dump")
     scripts = shutil.copytree(Path(migrations.__file__).parent, tmp_path / "migrations")
     next_release = f"""from alembic import op

@@ -9,8 +9,8 @@ from sqlalchemy import make_url
 import sis
 from sis.db import schema
 from sis.db.database import Database
-from tests.support.changes import corrected, load, replace_height
-from tests.support.farm import recipe, survey
+from tests.support.changes import corrected, load, quick, replace_height
+from tests.support.farm import survey
 
 PASSWORD = "s3cret-" + secrets.token_hex(8)
 
@@ -38,15 +38,15 @@ def login(url, attributes):
 )
 def test_each_role_can_do_its_work_and_no_more(farm, tmp_path, role, allowed):
     filtered = {"property": "clay", "where": "profile <> 'S1'"}
-    farm.publish(farm.build(recipe(target=filtered)))
-    farm.build(recipe(seed=2))
-    farm.build(recipe("spare"))
+    farm.publish(farm.build(quick(target=filtered)))
+    farm.build(quick(seed=2))
+    farm.build(quick("spare"))
     with login(farm._database.url(), f"IN ROLE sis_{role}") as url, sis.connect(url=url) as user:
         deeds = {
             "load": lambda: load(user, survey("N", 5, seed=3), "new", tmp_path),
             "correct": lambda: load(user, corrected(survey("S", 80, seed=1), "S3"), "survey", tmp_path, replace=True),
             "replace covariate": lambda: replace_height(user, tmp_path),
-            "build": lambda: user.build(recipe("new", target=filtered)),
+            "build": lambda: user.build(quick("new", target=filtered)),
             "publish": lambda: user.publish("clay@2"),
             "prune": lambda: user.prune("spare@1"),
             "delete": lambda: user.sql(
@@ -73,7 +73,7 @@ def test_each_role_can_do_its_work_and_no_more(farm, tmp_path, role, allowed):
 
 @pytest.mark.parametrize("attributes", ["", "CREATEROLE"])
 def test_an_owner_needs_no_superuser_once_the_extensions_exist(server, farm, attributes):
-    farm.build(recipe())
+    farm.build(quick())
     backup = farm.backup("farm.dump")
     with server.blank_database() as blank, login(blank, attributes) as url:
         with psycopg.connect(blank) as connection:
@@ -86,7 +86,7 @@ def test_an_owner_needs_no_superuser_once_the_extensions_exist(server, farm, att
             owner.restore(backup)
             assert owner.verify("clay")
             owner.publish("clay")
-            filtered = recipe(target={"property": "clay", "where": "profile <> 'S1'"})
+            filtered = quick(target={"property": "clay", "where": "profile <> 'S1'"})
             if attributes:
                 assert owner.build(filtered) == "clay@2"
             else:
@@ -99,7 +99,7 @@ def test_an_owner_needs_no_superuser_once_the_extensions_exist(server, farm, att
 def test_names_and_codes_stay_text(farm, tmp_path):
     odd = "x'); DROP SCHEMA soil CASCADE; -- %s :name ../"
     load(farm, survey(odd, 20, seed=3), odd, tmp_path)
-    name = farm.build(recipe(target={"property": "clay", "datasets": [odd]}))
+    name = farm.build(quick(target={"property": "clay", "datasets": [odd]}))
     farm.publish(name, note=odd)
     load(farm, corrected(survey(odd, 20, seed=3), f"{odd}1"), odd, tmp_path, replace=True)
     assert farm.status().changes[0][0] | {"kind": ""} == {
@@ -122,7 +122,7 @@ def test_a_password_shows_nowhere(farm, cli, tmp_path, monkeypatch):
     monkeypatch.setattr(subprocess.Popen, "__init__", lambda self, *a, **k: commands.append(a) or start(self, *a, **k))
     with login(farm._database.url(), "IN ROLE sis_admin") as url:
         with sis.connect(url=url) as user:
-            user.build(recipe())
+            user.build(quick())
             files = [path.read_bytes() for path in user.export("clay", "out", format="stac")]
             shown = [user.url, repr(user._database), str(user.show("clay")), str(user.log().values)]
             user.backup("all.dump")
@@ -144,10 +144,10 @@ def test_a_password_shows_nowhere(farm, cli, tmp_path, monkeypatch):
     assert PASSWORD not in str([shown, commands, files])
 
 
-def test_the_shapes_of_address_that_could_leak_a_password():
+def test_the_shapes_of_address_that_could_leak_a_password(tmp_path):
     for password in (f"a@{PASSWORD}", f"{PASSWORD}/a", f"a/{PASSWORD}", f"a?{PASSWORD}", f"{PASSWORD}@a/b"):
         try:
-            shown = Database(f"postgresql://user:{password}@localhost:5432/soil").public_url()
+            shown = Database(f"postgresql://user:{password}@/soil?host={tmp_path}").public_url()
         except sis.DatabaseError as error:
             shown = str(error)
         assert PASSWORD not in shown

@@ -14,8 +14,8 @@ import sis
 from sis.analysis.kriging import regression
 from sis.crs import transform
 from tests.sis.recipes.classes import class_recipe
-from tests.support.changes import cells, load
-from tests.support.farm import GRID, recipe, survey
+from tests.support.changes import cells, load, quick
+from tests.support.farm import GRID, survey
 
 CENTRES = GRID.centres(*GRID.whole.cells())
 DEGREES = {"crs": "EPSG:4326", "bounds": [5.31, 52.025, 5.335, 52.04], "resolution": 5e-4}
@@ -32,7 +32,7 @@ def read(path):
 
 
 def test_zonal_statistics_equal_those_of_the_cells_inside(farm):
-    values = cells(farm, farm.build(recipe()))["0-20cm_mean"].ravel()
+    values = cells(farm, farm.build(quick()))["0-20cm_mean"].ravel()
     ring = shapely.Point(151_100, 449_500).buffer(433).difference(shapely.Point(151_200, 449_500).buffer(155))
     for shape, srid in ((ring, 28992), (ring, 4326), (shapely.box(1e5, 4e5, 2e5, 5e5), 28992)):
         inside = values[shapely.contains_xy(shape, *CENTRES.T)]
@@ -51,13 +51,13 @@ def test_zonal_areas_of_classes_and_of_a_grid_in_degrees(farm):
     found = zonal(farm, everything, name="soils", function="map_zonal_classes")
     assert found.cells.tolist() == sorted(np.unique(classes, return_counts=True)[1], reverse=True)
     assert found.share.sum() == pytest.approx(1)
-    farm.build(recipe(grid=DEGREES, model={"method": "ordinary-kriging"}))
+    farm.build(quick(grid=DEGREES, model={"method": "ordinary-kriging"}))
     area, _ = pyproj.Geod(ellps="WGS84").geometry_area_perimeter(shapely.box(*DEGREES["bounds"]))
     assert zonal(farm, everything).area_ha[0] == pytest.approx(area / 1e4, rel=1e-5)
 
 
 def test_look_ups_work_in_a_parallel_query(farm):
-    farm.build(recipe())
+    farm.build(quick())
     with farm._database.connect() as connection:
         setting = "force_parallel_mode" if connection.info.server_version < 160_000 else "debug_parallel_query"
         connection.execute(f"SET {setting} = on")
@@ -69,20 +69,20 @@ def test_each_published_layer_is_a_raster_view_that_follows_the_publication(farm
         return set(farm.sql("SELECT r_table_name FROM raster_columns WHERE r_table_schema = 'published'").r_table_name)
 
     mean = 'SELECT ST_DumpValues(ST_Union(rast), 1), ST_SRID(ST_Union(rast)) FROM published."clay:0-20cm_mean"'
-    for name in (farm.build(recipe()), farm.build(recipe(model={"method": "ordinary-kriging"}))):
+    for name in (farm.build(quick()), farm.build(quick(model={"method": "ordinary-kriging"}))):
         farm.publish(name, force=True)
         assert views() == {f"clay:{label}" for label in cells(farm, name)}
         values, srid = farm.sql(mean).iloc[0]
         np.testing.assert_array_equal(values, cells(farm, name)["0-20cm_mean"])
         assert srid == 28992
-    farm.publish(farm.build(recipe("x" * 80)))
+    farm.publish(farm.build(quick("x" * 80)))
     farm.unpublish("clay")
     assert len(views()) == 5
 
 
 @pytest.mark.skipif(not shutil.which("gdal_translate"), reason="GDAL's programs are not installed")
 def test_gdal_opens_a_published_layer(farm, tmp_path):
-    farm.publish(farm.build(recipe()))
+    farm.publish(farm.build(quick()))
     address = " ".join(f"{key}={value}" for key, value in conninfo_to_dict(farm._database.url()).items())
     source = f"PG:{address} schema=published table=clay:0-20cm_sd mode=2"
     subprocess.run(["gdal_translate", "-q", source, tmp_path / "sd.tif"], check=True)
@@ -92,8 +92,8 @@ def test_gdal_opens_a_published_layer(farm, tmp_path):
 
 
 def test_a_stored_model_answers_without_refitting(farm, tmp_path, cli, monkeypatch):
-    farm.build(recipe(model={"method": "ordinary-kriging"}))
-    farm.build(recipe("fine", model={"method": "ordinary-kriging"}, grid={"like": "height", "resolution": 10}))
+    farm.build(quick(model={"method": "ordinary-kriging"}))
+    farm.build(quick("fine", model={"method": "ordinary-kriging"}, grid={"like": "height", "resolution": 10}))
     stored = cells(farm, "clay")["0-20cm_mean"]
     load(farm, survey("N", 30, seed=3), "new", tmp_path)
     monkeypatch.setattr(regression, "fit_variogram", None)
@@ -116,14 +116,14 @@ def test_a_stored_model_answers_without_refitting(farm, tmp_path, cli, monkeypat
 
 def test_block_means_on_request(farm):
     model = {"method": "ordinary-kriging", "transform": "none"}
-    farm.build(recipe(model=model))
-    farm.build(recipe("blocks", model=model, grid={"like": "height", "resolution": 100, "support": "block"}))
+    farm.build(quick(model=model))
+    farm.build(quick("blocks", model=model, grid={"like": "height", "resolution": 100, "support": "block"}))
     paths = farm.predict("clay", "out", resolution=100, support="block")
     for path, expected in zip(paths, cells(farm, "blocks").values(), strict=True):
         np.testing.assert_allclose(read(path)[0], expected, rtol=1e-5)
 
 
 def test_another_extent_in_degrees_keeps_the_projection_of_the_model(farm):
-    stored = cells(farm, farm.build(recipe(grid=DEGREES, model={"method": "ordinary-kriging"})))["0-20cm_mean"]
+    stored = cells(farm, farm.build(quick(grid=DEGREES, model={"method": "ordinary-kriging"})))["0-20cm_mean"]
     values, _ = read(farm.predict("clay", "out", bounds=(5.31, 52.035, 5.315, 52.04))[0])
     np.testing.assert_allclose(values, stored[:10, :10], rtol=1e-6)

@@ -11,12 +11,12 @@ from scipy import stats
 import sis
 from sis.db.rasters import RasterWriter
 from tests.sis.recipes.classes import class_recipe
-from tests.support.changes import cells, corrected, load
-from tests.support.farm import GRID, recipe, survey
+from tests.support.changes import cells, corrected, load, quick
+from tests.support.farm import GRID, survey
 from tests.support.server import contents
 
 NEARLY_THE_MEAN = {"model": "exponential", "nugget": 20, "partial_sill": 0.1, "range": 10}
-POOR = recipe(model={"method": "ordinary-kriging", "transform": "none", "variogram": NEARLY_THE_MEAN})
+POOR = quick(model={"method": "ordinary-kriging", "transform": "none", "variogram": NEARLY_THE_MEAN})
 HERE = "SELECT soil.map_value('clay', ST_Point(150500, 449500, 28992))"
 
 
@@ -26,7 +26,7 @@ def points(project, version):
 
 
 def test_diff_of_recipe_inputs_accuracy_and_cells(farm, tmp_path, cli):
-    farm.build(recipe())
+    farm.build(quick())
     load(farm, corrected(survey("S", 80, seed=1), "S3"), "survey", tmp_path, replace=True)
     farm.build(POOR)
     found = farm.diff("clay@1", "clay@2", folder="out")
@@ -50,9 +50,9 @@ def test_diff_of_recipe_inputs_accuracy_and_cells(farm, tmp_path, cli):
 
 
 def test_diff_across_grids_depths_and_validations(farm):
-    farm.build(recipe())
+    farm.build(quick())
     two = {"property": "clay", "depths": [[0, 20], [20, 50]]}
-    farm.build(recipe(target=two, grid={"like": "height", "resolution": 40}, validation={"folds": 2}))
+    farm.build(quick(target=two, grid={"like": "height", "resolution": 40}, validation={"folds": 2}))
     found = farm.diff("clay@1", "clay@2")
     layers = found.cells.set_index("layer")
     assert layers.cells["0-20cm_mean"] == layers.only_b["20-50cm_mean"] == 35 * 25
@@ -77,7 +77,7 @@ def test_a_stratified_sample_is_compared_by_its_design(farm, tmp_path):
     design = {"purpose": "validation", "design": "stratified-random", "strata": {"wide": 90, "narrow": 10}}
     farm.load_profiles(tmp_path / "sample.csv", "sample", mapping={"crs": GRID.crs, "dataset": design})
     validation = {"method": "probability-sample", "dataset": "sample"}
-    a, b = (points(farm, farm.build(wanted | {"validation": validation})) for wanted in (recipe(), POOR))
+    a, b = (points(farm, farm.build(wanted | {"validation": validation})) for wanted in (quick(), POOR))
     gain = (b.predicted - b.observed) ** 2 - (a.predicted - a.observed) ** 2
     strata, shares = gain.groupby(a.profile.str[1:].astype(int) < 10), pd.Series({True: 0.9, False: 0.1})
     [test] = farm.diff("clay@1", "clay@2").paired.itertuples()
@@ -89,11 +89,11 @@ def test_publishing_refuses_a_worse_version_and_has_a_way_back(farm, cli):
     def answer():
         return farm.sql(HERE).iloc[0, 0]
 
-    farm.build(recipe())
+    farm.build(quick())
     good = answer()
     assert "clay@1 is published" in cli("map publish clay --note 'first edition'").out
     farm.build(POOR)
-    farm.build(recipe(seed=2))
+    farm.build(quick(seed=2))
     assert answer() == good
     assert "significantly less accurate than the published clay@1" in cli("map publish clay@2", status=1).err
     cli("map publish clay@2 --force")
@@ -112,13 +112,13 @@ def test_publishing_refuses_a_worse_version_and_has_a_way_back(farm, cli):
 
 
 def test_pruning_takes_only_what_nothing_needs(farm, cli):
-    farm.publish(farm.build(recipe()))
-    farm.build(recipe(target={"property": "clay", "depths": [[0, 30]]}))
-    farm.build(recipe("carbon", model={"method": "regression-kriging", "covariates": ["clay@2"]}))
-    farm.build(recipe(seed=4))
+    farm.publish(farm.build(quick()))
+    farm.build(quick(target={"property": "clay", "depths": [[0, 30]]}))
+    farm.build(quick("carbon", covariates=["clay@2"]))
+    farm.build(quick(seed=4))
     tiles = farm.sql("SELECT count(*) FROM sis.tile").iloc[0, 0]
     farm.build(POOR)
-    farm.build(recipe(seed=5))
+    farm.build(quick(seed=5))
     before = contents(farm)
     assert "Nothing was deleted" in cli("map prune").out
     assert contents(farm) == before
@@ -140,7 +140,7 @@ def test_pruning_takes_only_what_nothing_needs(farm, cli):
 
 
 def test_pruning_spares_a_version_that_another_table_refers_to_and_waits_for_writers(farm):
-    farm.build(recipe())
+    farm.build(quick())
     with farm._database.transaction() as connection:
         RasterWriter(connection, GRID)
         with pytest.raises(sis.DatabaseError, match="a build or a load is running"):

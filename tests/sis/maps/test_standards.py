@@ -15,14 +15,14 @@ from pystac.extensions.projection import ProjectionExtension
 from sis.grid import Grid
 from sis.maps.export.stac import _footprint
 from tests.sis.recipes.classes import class_recipe
-from tests.support.changes import load
-from tests.support.farm import recipe, survey
+from tests.support.changes import load, quick
+from tests.support.farm import survey
 
 
 def test_prov_leads_from_a_map_to_the_files(farm, tmp_path, cli):
     load(farm, survey('<a "b"> ', 5, seed=3), "odd/name #1", tmp_path)
-    farm.build(recipe(target={"property": "clay", "depths": [[0, 20]], "where": "profile <> 'S1'"}))
-    farm.build(recipe("carbon", model={"method": "regression-kriging", "covariates": ["clay"]}))
+    farm.build(quick(target={"property": "clay", "depths": [[0, 20]], "where": "profile <> 'S1'"}))
+    farm.build(quick("carbon", covariates=["clay"]))
     cli("map export carbon out --format prov")
     document = ProvDocument.deserialize(tmp_path / "out" / "carbon.prov.json")
     assert ProvDocument.deserialize(content=document.serialize()) == document
@@ -41,7 +41,7 @@ def test_prov_leads_from_a_map_to_the_files(farm, tmp_path, cli):
 
 
 @pytest.mark.parametrize(
-    "wanted", [recipe(), class_recipe("clay", method="multinomial-logit")], ids=["property", "class"]
+    "wanted", [quick(), class_recipe("clay", method="multinomial-logit")], ids=["property", "class"]
 )
 def test_stac_describes_the_files_beside_it(farm, tmp_path, wanted):
     farm.build(wanted)

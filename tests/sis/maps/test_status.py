@@ -4,15 +4,14 @@ import pytest
 import tomli_w
 
 import sis
-from tests.support.changes import corrected, load, replace_height
-from tests.support.farm import recipe, survey
+from tests.support.changes import corrected, load, quick, replace_height
+from tests.support.farm import survey
 
 SURVEY = survey("S", 80, seed=1)
 
 
 def child(name, parent, **tables):
-    model = {"method": "regression-kriging", "covariates": [parent]}
-    return recipe(name, target={"property": "organic_carbon"}, model=model, grid={"like": "geology"}, **tables)
+    return quick(name, [parent], target={"property": "organic_carbon"}, grid={"like": "geology"}, **tables)
 
 
 def reasons(project, name="clay"):
@@ -21,7 +20,7 @@ def reasons(project, name="clay"):
 
 
 def test_status_names_each_change(farm, tmp_path, cli):
-    farm.build(recipe())
+    farm.build(quick())
     assert farm.status().state.tolist() == ["fresh"]
     cli("map status --check")
     load(farm, corrected(SURVEY[SURVEY.profile != "S7"], "S3"), "survey", tmp_path, replace=True)
@@ -41,21 +40,21 @@ def test_status_names_each_change(farm, tmp_path, cli):
 
 
 def test_a_load_that_changes_no_input_leaves_a_map_fresh(farm, tmp_path, cli, write):
-    farm.build(recipe())
+    farm.build(quick())
     table = corrected(corrected(SURVEY, "S1", "organic_carbon [g/kg]"), "S2", top=50)
     load(farm, table, "survey", tmp_path, replace=True)
     load(farm, survey("N", 5, seed=3).drop(columns="clay [%]"), "carbon only", tmp_path)
     load(farm, survey("F", 5, seed=4).assign(x=160_000), "beyond the covariate", tmp_path)
     assert len(farm.log()) == 8
     assert farm.status().state.tolist() == ["fresh"]
-    assert "no new version" in cli("map build", write("clay.toml", tomli_w.dumps(recipe()))).err
+    assert "no new version" in cli("map build", write("clay.toml", tomli_w.dumps(quick()))).err
     assert farm.build(farm.show("clay")["recipe"]) == "clay@1"
-    assert farm.build(recipe(seed=2)) == "clay@2"
-    assert farm.build(recipe(seed=2), force=True) == "clay@3"
+    assert farm.build(quick(seed=2)) == "clay@2"
+    assert farm.build(quick(seed=2), force=True) == "clay@3"
 
 
 def test_stale_maps_are_rebuilt_parents_first(farm, tmp_path, cli):
-    farm.build(recipe("z"))
+    farm.build(quick("z"))
     farm.build(child("m", "z"))
     farm.build(child("a", "m"))
     farm.build(child("pinned", "z@1"))
@@ -72,7 +71,7 @@ def test_stale_maps_are_rebuilt_parents_first(farm, tmp_path, cli):
 
 
 def test_a_child_follows_what_is_published(farm, tmp_path):
-    farm.publish(farm.build(recipe()))
+    farm.publish(farm.build(quick()))
     farm.build(child("carbon", "clay"))
     load(farm, corrected(SURVEY, "S3"), "survey", tmp_path, replace=True)
     farm.rebuild("clay")
@@ -87,8 +86,8 @@ def test_a_child_follows_what_is_published(farm, tmp_path):
 
 def test_a_map_that_cannot_be_rebuilt_does_not_stop_the_others(farm, tmp_path, cli):
     load(farm, survey("N", 30, seed=3), "new", tmp_path)
-    farm.build(recipe("a", target={"property": "clay", "datasets": ["new"]}))
-    farm.build(recipe("b"))
+    farm.build(quick("a", target={"property": "clay", "datasets": ["new"]}))
+    farm.build(quick("b"))
     load(farm, survey("N", 30, seed=3).drop(columns="clay [%]"), "new", tmp_path, replace=True)
     assert farm.status().state.tolist() == ["blocked", "stale"]
     assert reasons(farm, "b")[0].startswith("30 profiles of new no longer used")
@@ -100,7 +99,7 @@ def test_a_map_that_cannot_be_rebuilt_does_not_stop_the_others(farm, tmp_path, c
 
 
 def test_a_map_that_updates_itself_comes_to_rest(farm):
-    farm.build(recipe())
+    farm.build(quick())
     farm.build(child("clay", "clay"))
     assert farm.rebuild(stale=True).outcome.tolist() == ["unchanged"]
     assert farm.status().state.tolist() == ["fresh"]
