@@ -62,9 +62,14 @@ class StoredCanvas:
 
     def cells(self, window: Window) -> tuple[Booleans, Locations]:
         mapped = np.ones(window.shape, dtype=bool)
-        if self.area.mask:
-            mapped &= np.isfinite(self.area.mask.window(self.connection, self.grid, window))
-        values = {name: self.read(name, window) for name in self.area.sources if mapped.any()}
+        read: dict[str, Floats] = {}
+        if mask := self.area.mask:
+            outline = mask.window(self.connection, self.grid, window)
+            mapped &= np.isfinite(outline)
+            read = {name: outline for name, source in self.area.sources.items() if source.is_same_as(mask)}
+        values = {
+            name: read[name] if name in read else self.read(name, window) for name in self.area.sources if mapped.any()
+        }
         for name in values.keys() & self.area.required:
             mapped &= np.isfinite(values[name])
         rows, columns = np.nonzero(mapped)

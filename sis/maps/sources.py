@@ -45,6 +45,9 @@ class Source:
         west, south, east, north = shapely.total_bounds(self.covariate.soil_map.polygons).tolist()
         return west, south, east, north
 
+    def is_same_as(self, other: "Source") -> bool:
+        return (self.origin, self.raster) == (other.origin, other.raster)
+
     def window(self, connection: Connection, grid: Grid, window: Window) -> Floats:
         if soil_map := self.covariate.soil_map:
             return soil_map.unit_at(grid.centres(*window.cells()), grid.crs).reshape(window.shape)
