@@ -12,10 +12,12 @@ import sys
 import time
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import psutil
+import psycopg
 import rasterio
 import tomli_w
 
@@ -89,7 +91,13 @@ def prepare(project: "sis.Project", folder: Path, share: float) -> None:
             survey(grid, round(count * share), seed + 1).to_csv(path := folder / "profiles.csv", index=False)
             project.load_profiles(path, name, mapping={"crs": grid.crs, "dataset": {"purpose": purpose}})
             path.unlink()
-    (folder / "carbon.toml").write_text(tomli_w.dumps(RECIPE))
+
+
+def settle(project: "sis.Project") -> None:
+    """So that the server's housekeeping falls in no timing."""
+    with psycopg.connect(project._database.url(), autocommit=True) as connection:
+        connection.execute("VACUUM")
+        connection.execute("CHECKPOINT")
 
 
 def seconds_predicting(model: Model, grid: Grid, windows: list[Window]) -> float:
@@ -121,11 +129,12 @@ def megabytes(process: psutil.Process) -> float:
         return 0
 
 
-def build(project: "sis.Project", folder: Path) -> tuple[float, float, float]:
+def build(project: "sis.Project", folder: Path, recipe: dict[str, Any]) -> tuple[float, float, float]:
     """The whole command: its seconds, and the peak memory of sis with its workers, and of that with the server."""
     # Tiles that are already stored would not be written again.
     project.prune(*project.versions())
-    project.sql("CHECKPOINT", write=True)
+    settle(project)
+    (folder / "carbon.toml").write_text(tomli_w.dumps(recipe))
     server = psutil.Process(int((folder / ".sis/postgres/postmaster.pid").read_text().split()[0]))
     command = [sys.executable, "-m", "sis", "map", "build", "carbon.toml"]
     start, own, both = time.perf_counter(), 0.0, 0.0
@@ -176,9 +185,15 @@ def main() -> None:
             if options.prepare:
                 continue
             print(f"{300_000 * share:,.0f} profiles, {grid.rows * grid.columns:,} cells, {local_cores()} cores")
+            if share == 1:
+                tenth = RECIPE | {"grid": {"like": "elevation", "bounds": national_grid(0.1).bounds}}
+                _, own, both = build(project, folder, tenth)
+                print(f"  onto a tenth of the cells: peak memory {own:.0f} MB, {both:.0f} MB with the server")
+            project.prune(*project.versions())
+            settle(project)
             fitting, bare = bare_seconds(project)
             print(f"  bare prediction {bare:.1f} s (the fit takes {fitting:.1f} s more)", flush=True)
-            seconds, own, both = build(project, folder)
+            seconds, own, both = build(project, folder, RECIPE)
             print(f"  sis map build {seconds:.1f} s: {seconds / bare:.2f} times the bare prediction")
             print(f"  peak memory {own:.0f} MB with the workers, {both:.0f} MB with the server too")
             for srid in (28992, 4326):

@@ -1,7 +1,7 @@
 """Moving data frames in and out of the database."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -49,6 +49,11 @@ def _unpack(packed: Any, kind: Kind) -> Any:
         codes, texts = pd.factorize(np.array(json.loads(packed or "[]"), dtype=object))
         return np.append(texts, None)[codes]
     return np.frombuffer(packed or b"", f">{kind[0]}8").astype(kind)
+
+
+def array_text(numbers: Iterable[int]) -> str:
+    """A parameter for an array of integers. The driver takes ten times as long over a list."""
+    return "{" + ",".join(map(str, numbers)) + "}"
 
 
 def read_value(connection: Connection, query: str, **parameters: Any) -> Any:

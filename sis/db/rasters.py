@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection, insert, select
 
 from sis.db.database import driver
-from sis.db.frames import read_value
+from sis.db.frames import array_text, read_value
 from sis.db.models import rasters as tables
 from sis.db.overviews import Overviews, OverviewTile, coarser, overview_factors
 from sis.db.tiles import TILE_SIZE, CodedWindow, PixelType, RasterDigest, Tile, blank_out, code_window, decode_tile
@@ -23,7 +23,7 @@ _TILES_PER_READ = 128
 _STORE_TILES = """
     INSERT INTO sis.tile (sha256, rast)
     SELECT sha256, ST_RastFromWKB(substr(%b, start + 1, length))
-    FROM unnest(%b::bytea[], %b::integer[], %b::integer[]) AS given (sha256, start, length)
+    FROM unnest(%b::bytea[], %s::integer[], %s::integer[]) AS given (sha256, start, length)
     WHERE (SELECT id FROM sis.tile t WHERE t.sha256 = given.sha256 LIMIT 1) IS NULL
 """
 _PLACE_TILES = """
@@ -104,7 +104,7 @@ class Raster:
         """
         for start in range(0, len(rows), _TILES_PER_READ):
             part = slice(start, start + _TILES_PER_READ)
-            parameters = [self.id, self.factor, rows[part].tolist(), columns[part].tolist()]
+            parameters = [self.id, self.factor, array_text(rows[part].tolist()), array_text(columns[part].tolist())]
             for index, wkb in driver(connection).execute(query, parameters, binary=True).fetchall():
                 if wkb is not None:
                     yield start + index, decode_tile(wkb)
@@ -190,9 +190,10 @@ class RasterWriter:
             raw = driver(self._connection)
             lengths = [len(wkb) for wkb in self._contents.values()]
             starts = [0, *accumulate(lengths[:-1])]
-            tiles = [b"".join(self._contents.values()), list(self._contents), starts, lengths]
+            tiles = [b"".join(self._contents.values()), list(self._contents), array_text(starts), array_text(lengths)]
             raw.execute(_STORE_TILES, tiles, prepare=False)
-            raw.execute(_PLACE_TILES, [list(column) for column in zip(*self._places, strict=True)], prepare=False)
+            *numbers, digests = zip(*self._places, strict=True)
+            raw.execute(_PLACE_TILES, [*map(array_text, numbers), list(digests)], prepare=False)
         self._places, self._contents, self._pending_bytes = [], {}, 0
 
 

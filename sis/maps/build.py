@@ -3,12 +3,14 @@
 import time
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from sis.db.database import Database
 from sis.db.rasters import RasterWriter
+from sis.grid import Grid
 from sis.maps.cautions import cautions
 from sis.maps.cells import StoredCanvas
 from sis.maps.changes import is_made_from
@@ -24,6 +26,8 @@ from sis.methods.accuracy import Validation
 from sis.methods.base import Derivation, DerivedMethod, FittedMethod, Model, Product
 from sis.methods.data import Spread
 
+_CELLS_FOR_ALL_CORES = 4_000_000
+
 
 class Built(NamedTuple):
     version: str
@@ -37,7 +41,7 @@ def build_map(database: Database, recipe: Recipe, workers: Workers, force: bool 
         # Before the snapshot, so that a later version never has earlier data, and two equal builds give one version.
         lock_map(writing, recipe.name)
         with database.snapshot() as reading:
-            inputs = gather_inputs(reading, recipe)
+            inputs = gather_inputs(reading, recipe, on_grid=partial(_get_ready, workers, recipe))
             newest = newest_version(reading, recipe.name)
             if newest and not force and is_made_from(reading, newest, inputs):
                 return Built(str(newest), new=False)
@@ -62,6 +66,12 @@ def build_map(database: Database, recipe: Recipe, workers: Workers, force: bool 
                 validation = product.validation()
             store_validation(writing, version_id, validation, inputs.revision)
     return Built(f"{recipe.name}@{number}", new=True)
+
+
+def _get_ready(workers: Workers, recipe: Recipe, grid: Grid) -> None:
+    if recipe.target and grid.rows * grid.columns >= _CELLS_FOR_ALL_CORES:
+        modules = [__name__, type(recipe.method).__module__]
+        workers.get_ready([name for name in modules if name.startswith("sis.")])
 
 
 def fit(inputs: Inputs) -> Product:

@@ -1,7 +1,7 @@
 """Gathering all that a recipe needs from one revision of the data."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from sis.analysis.arrays import Floats, Integers
 from sis.analysis.kriging.replicates import location_groups
 from sis.errors import RecipeError
+from sis.grid import Grid
 from sis.maps.cells import Area, StoredCanvas
 from sis.maps.lineage import Lineage, measurement_lineage, profile_lineage
 from sis.maps.recipe import Recipe
@@ -38,11 +39,21 @@ class Inputs:
     held_out: Training | None = None
 
 
-def gather_inputs(connection: Connection, recipe: Recipe, filtered_out: Collection[int] | None = None) -> Inputs:
-    """`connection` is a snapshot. `filtered_out` is what `target.where` rejected when the version was first made."""
+def gather_inputs(
+    connection: Connection,
+    recipe: Recipe,
+    filtered_out: Collection[int] | None = None,
+    on_grid: Callable[[Grid], None] | None = None,
+) -> Inputs:
+    """`connection` is a snapshot. `filtered_out` is what `target.where` rejected when the version was first made.
+
+    `on_grid` hears of the grid before the profiles are read.
+    """
     try:
         lookup = Sources(connection, recipe.versions)
         area, needs = Area.of(recipe, lookup), recipe.method.needs()
+        if on_grid:
+            on_grid(area.grid)
         covariates = {name: source.covariate for name, source in area.sources.items()}
         origins = [(*source.origin, "covariate") for source in area.sources.values()]
         origins += [(*area.mask.origin, "grid")] if area.mask else []

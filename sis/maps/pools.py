@@ -1,14 +1,14 @@
 """Worker processes on this machine. Imports stay light, as each worker starts by importing this."""
 
 import ctypes
+import importlib
 import os
 import pickle
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
 
@@ -58,37 +58,55 @@ def release_memory() -> None:
         trim(0)
 
 
-@dataclass(frozen=True)
 class LocalPool:
-    size: int
+    """For one piece of work. The processes start at once, and import `modules` while they wait for it."""
 
-    @contextmanager
-    def loaded(self, work: Work) -> Iterator[Callable[[Any], Any]]:
+    def __init__(self, size: int, modules: Sequence[str] = ()) -> None:
         # Unlike the standard library's pool, this one does not run the user's script again in each worker.
         from joblib.externals import loky
 
         from sis.db.cluster import KEEP_FREED_MEMORY
 
+        self.size = size
+        self._inbox = loky.backend.get_context().Queue()
+        self._inbox.cancel_join_thread()
         environment = dict.fromkeys(_THREAD_SETTINGS, "1") | KEEP_FREED_MEMORY
-        start = {"initializer": _start, "initargs": (cloudpickle.dumps(work), os.getpid())}
-        executor = loky.ProcessPoolExecutor(self.size, env=environment, **start)
+        start = {"initializer": _start, "initargs": (self._inbox, modules, os.getpid())}
+        self._executor = loky.ProcessPoolExecutor(size, env=environment, **start)
+        self._executor.submit(int)
+
+    @contextmanager
+    def loaded(self, work: Work) -> Iterator[Callable[[Any], Any]]:
+        from joblib.externals.loky import BrokenProcessPool
+
         try:
-            yield partial(executor.submit, _run)
-        except loky.BrokenProcessPool as cause:
+            for packed in [cloudpickle.dumps(work)] * self.size:
+                self._inbox.put(packed)
+            del packed
+            yield partial(self._executor.submit, _run)
+        except BrokenProcessPool as cause:
             raise SisError(
                 "A worker process died, most likely for lack of memory. Nothing was stored. Try fewer with --workers."
             ) from cause
         finally:
-            executor.shutdown(kill_workers=True)
+            self.close()
+
+    def close(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+        self._inbox.close()
+        # Ends the queue's thread, if it is still sending to a worker that is gone.
+        self._inbox._reader.close()
 
 
 _parcels: list[Parcel] = []
 
 
-def _start(packed: bytes, parent: int) -> None:
+def _start(inbox: Any, modules: Sequence[str], parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and ends its workers
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-    _parcels.append(Parcel(packed))
+    for module in modules:
+        importlib.import_module(module)
+    _parcels.append(Parcel(inbox.get()))
 
 
 def _end_with(parent: int) -> None:

@@ -34,6 +34,7 @@ class Workers(ExitStack):
         self._count = count
         self._scheduler = scheduler
         self._cluster: Pool | None = None
+        self._waiting: LocalPool | None = None
 
     def __enter__(self) -> Self:
         if self._scheduler:
@@ -44,6 +45,12 @@ class Workers(ExitStack):
     @property
     def remote(self) -> bool:
         return self._scheduler is not None
+
+    def get_ready(self, modules: Sequence[str]) -> None:
+        """Start the processes for long work that is sure to come, on cores that would be idle until then."""
+        if not (self.remote or self._waiting) and (count := self._count or local_cores()) > 1:
+            self._waiting = LocalPool(count, modules)
+            self.callback(self._waiting.close)
 
     def spread(self, seconds_each: float = 0) -> Spread:
         """`seconds_each` is how long an item is expected to take, if that is known."""
@@ -60,6 +67,8 @@ class Workers(ExitStack):
 
     def _results(self, work: Work, items: Iterator[Any], left: int, each: float) -> Generator[Any, None, None]:
         pool, count = self._cluster, self._count or local_cores()
+        if self._waiting and left > 1:
+            pool, self._waiting = self._waiting, None
         done, spent, longest = 0, 0.0, 0.0
         while pool is None and left:
             if min(count, left) > 1 and (self._count or each * left > _WORTH_MOVING_SECONDS):

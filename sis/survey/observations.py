@@ -7,7 +7,7 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from sis.crs import transform
-from sis.db.frames import Kind, read_columns, read_value
+from sis.db.frames import Kind, array_text, read_columns, read_value
 
 _FEW_PROFILES = 20_000
 
@@ -54,22 +54,21 @@ def read_profiles(connection: Connection, datasets: Sequence[str], crs: str) -> 
 
 def read_measurements(connection: Connection, profiles: pd.DataFrame, property_name: str) -> pd.DataFrame:
     """The measurements of one property; `row` is the position of each one's profile in `profiles`."""
-    few = len(profiles) <= _FEW_PROFILES
-    of_datasets = (
-        "SELECT p.id FROM sis.profile p JOIN sis.dataset d ON d.id = p.dataset_id WHERE d.name = ANY(%(wanted)s)"
-    )
+    # Among many profiles it is quicker to read those between the first and the last, and to drop the others here.
+    ids = profiles.profile_id.to_numpy()
+    few = len(ids) <= _FEW_PROFILES
+    chosen = "= ANY(%(ids)s::bigint[])" if few else "BETWEEN %(first)s AND %(last)s"
     source = f"""FROM sis.measurement m
                  JOIN sis.layer l ON l.id = m.layer_id
                  LEFT JOIN sis.procedure c ON c.id = m.procedure_id
-                 WHERE m.property_id = %(property)s AND m.value IS NOT NULL
-                   AND l.profile_id = ANY({"%(wanted)s::bigint[]" if few else of_datasets})
+                 WHERE m.property_id = %(property)s AND m.value IS NOT NULL AND l.profile_id {chosen}
                    AND sis.visible(m.added_in, m.retired_in, (SELECT sis.as_of()))"""
     found = read_columns(
         connection,
         _MEASUREMENT_COLUMNS,
         source,
         property=read_value(connection, "SELECT sis.property_id(:name)", name=property_name),
-        wanted=(profiles.profile_id if few else profiles.dataset).unique().tolist(),
+        **({"ids": array_text(ids.tolist())} if few else {"first": int(ids.min()), "last": int(ids.max())}),
     )
     found["row"] = pd.Index(profiles.profile_id).get_indexer(found.profile_id)
     found = found[found.row >= 0]
