@@ -2,13 +2,14 @@
 
 import ctypes
 import importlib
+import math
 import os
 import pickle
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from typing import Any, Protocol
 
@@ -68,10 +69,10 @@ class LocalPool:
         from sis.db.cluster import KEEP_FREED_MEMORY
 
         self.size = size
-        self._inbox = loky.backend.get_context().Queue()
-        self._inbox.cancel_join_thread()
+        context = loky.backend.get_context()
+        self._inbox, self._outbox = context.Pipe(duplex=False)
         environment = dict.fromkeys(_THREAD_SETTINGS, "1") | KEEP_FREED_MEMORY
-        start = {"initializer": _start, "initargs": (self._inbox, modules, os.getpid())}
+        start = {"initializer": _start, "initargs": (self._inbox, context.Lock(), modules, os.getpid())}
         self._executor = loky.ProcessPoolExecutor(size, env=environment, **start)
         self._executor.submit(int)
 
@@ -80,9 +81,7 @@ class LocalPool:
         from joblib.externals.loky import BrokenProcessPool
 
         try:
-            for packed in [cloudpickle.dumps(work)] * self.size:
-                self._inbox.put(packed)
-            del packed
+            threading.Thread(target=self._offer, args=(cloudpickle.dumps(work),), daemon=True).start()
             yield partial(self._executor.submit, _run)
         except BrokenProcessPool as cause:
             raise SisError(
@@ -94,19 +93,26 @@ class LocalPool:
     def close(self) -> None:
         self._executor.shutdown(kill_workers=True)
         self._inbox.close()
-        # Ends the queue's thread, if it is still sending to a worker that is gone.
-        self._inbox._reader.close()
+
+    def _offer(self, packed: bytes) -> None:
+        """Until the pool is closed, as a process that replaces another needs the work too."""
+        with suppress(OSError), self._outbox:
+            while True:
+                self._outbox.send_bytes(packed)
 
 
 _parcels: list[Parcel] = []
 
 
-def _start(inbox: Any, modules: Sequence[str], parent: int) -> None:
+def _start(inbox: Any, turn: Any, modules: Sequence[str], parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and ends its workers
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    # loky would take the unpacking of a large model for a leak, and restart the process.
+    importlib.import_module("joblib.externals.loky.process_executor").__dict__["_MAX_MEMORY_LEAK_SIZE"] = math.inf
     for module in modules:
         importlib.import_module(module)
-    _parcels.append(Parcel(inbox.get()))
+    with turn:
+        _parcels.append(Parcel(inbox.recv_bytes()))
 
 
 def _end_with(parent: int) -> None:

@@ -86,8 +86,8 @@ def verify_version(database: Database, connection: Connection, version: Version,
     counts = "SELECT layer, cells FROM soil.map_layer WHERE map = %s AND version = %s"
     stored_cells = {row.layer: row.cells for row in connection.exec_driver_sql(counts, (version.name, version.number))}
     for layer, tally in tallies.items():
-        # Stored cells in windows that were not made again.
-        tally.unmatched += max(stored_cells.get(layer.label, 0) - tally.cells, 0)
+        # Stored cells in windows that were not made again. Those of a lost tile have been counted already.
+        tally.unmatched = max(tally.unmatched, stored_cells.get(layer.label, 0) - tally.cells)
     checked = {f"layer {layer.label}": raster for layer, raster in rasters.items()}
     checked |= _input_rasters(inputs.area)
     return Verification(

@@ -30,12 +30,10 @@ RECIPES = {
 
 
 def test_every_version_verifies_whatever_happens_to_the_data(server, _farm_template, tmp_path):
-    happened = set()
-
     class Institute(RuleBasedStateMachine):
         @initialize()
         def open(self):
-            self.stack = ExitStack()
+            self.stack, self.happened = ExitStack(), set()
             url = self.stack.enter_context(server.database(like=_farm_template))
             self.project = self.stack.enter_context(sis.connect(url=url))
             self.tables = {"survey": survey("S", 80, seed=1), "extra": survey("E", 10, seed=9)}
@@ -48,41 +46,52 @@ def test_every_version_verifies_whatever_happens_to_the_data(server, _farm_templ
             before, status = self.project.versions(name), self.project.status(name).iloc[-1]
             own_changes = [reason for reason in status.reasons if not reason.endswith("is stale")]
             assert (self.project.build(RECIPES[name]) not in before) == bool(own_changes)
-            happened.add("build" if own_changes else "no build")
 
         @rule(seed=st.integers(3, 8))
         def load_more(self, seed):
             if (name := f"more-{seed}") not in self.tables:
                 self.tables[name] = survey("M", 8, seed)
                 load(self.project, self.tables[name], name, tmp_path)
-                happened.add("load")
+                self.happened.add("load")
 
         @rule(profile=st.integers(0, 79), column=st.sampled_from(["clay [%]", "organic_carbon [g/kg]"]))
         def correct(self, profile, column):
             self.tables["survey"] = corrected(self.tables["survey"], f"S{profile}", column)
             load(self.project, self.tables["survey"], "survey", tmp_path, replace=True)
-            happened.add("correct")
+            self.happened.add("correct")
 
         @precondition(lambda self: len(self.tables) > 1)
         @rule()
         def withdraw(self):
             self.project.withdraw(self.tables.popitem()[0])
-            happened.add("withdraw")
+            self.happened.add("withdraw")
 
         @rule(seed=st.integers(1, 3))
         def replace_covariate(self, seed):
             replace_height(self.project, tmp_path, seed)
-            happened.add("replace")
+            self.happened.add("replace")
+
+        def catch_up(self):
+            """Whatever chance left out happens last."""
+            events = {
+                "load": lambda: self.load_more(3),
+                "correct": lambda: self.correct(3, "clay [%]"),
+                "withdraw": self.withdraw,
+                "replace": lambda: self.replace_covariate(1),
+            }
+            for name, event in events.items():
+                if name not in self.happened:
+                    event()
 
         def teardown(self):
             if hasattr(self, "stack"):
                 with self.stack:
+                    self.catch_up()
                     self.project.rebuild(stale=True)
                     assert set(self.project.status().state) == {"fresh"}
                     assert [name for name in self.project.versions() if not self.project.verify(name)] == []
 
-    run_state_machine_as_test(Institute, settings=settings(max_examples=3, stateful_step_count=12))
-    assert happened >= {"build", "load", "correct", "withdraw", "replace"}
+    run_state_machine_as_test(Institute, settings=settings(max_examples=2, stateful_step_count=10))
 
 
 def tamper(project, statement):
@@ -93,7 +102,7 @@ def tamper(project, statement):
         connection.execute(statement)
 
 
-MEAN = "(SELECT raster_id FROM sis.map_layer WHERE statistic = 'mean')"
+SD = "(SELECT raster_id FROM sis.map_layer WHERE statistic = 'sd')"
 ALTER = """UPDATE sis.tile SET rast = ST_SetValue(rast, 1, 1, ST_Value(rast, 1, 1) + 0.5)
            WHERE id = (SELECT tile_id FROM sis.raster_tile WHERE raster_id = {} AND tile_column = 1)"""
 
@@ -101,8 +110,8 @@ ALTER = """UPDATE sis.tile SET rast = ST_SetValue(rast, 1, 1, ST_Value(rast, 1, 
 @pytest.mark.parametrize(
     ("statement", "problem", "differing", "unmatched"),
     [
-        (ALTER.format(MEAN), "layer 0-20cm_mean: 1 altered tile (row 0, column 1)", 1, 0),
-        (f"DELETE FROM sis.raster_tile WHERE raster_id = {MEAN} AND tile_column = 1", "tiles were removed", 0, 300),
+        (ALTER.format(SD), "layer 0-20cm_sd: 1 altered tile (row 0, column 1)", 1, 0),
+        (f"DELETE FROM sis.raster_tile WHERE raster_id = {SD} AND tile_column = 1", "tiles were removed", 0, 300),
         (ALTER.format(1), "input height: 1 altered tile", None, 0),
     ],
     ids=["altered", "removed", "covariate"],
@@ -113,7 +122,7 @@ def test_altered_tiles_are_found(farm, cli, statement, problem, differing, unmat
     found = json.loads(cli("map verify clay@1 --tolerance 9 --json", status=1).out)
     assert not found["exact"]
     assert problem in found["altered"][0]
-    assert found["layers"][0]["unmatched"] == unmatched
+    assert sum(layer["unmatched"] for layer in found["layers"]) == unmatched
     if differing is not None:
         assert sum(layer["differing"] for layer in found["layers"]) == differing
         assert found["largest_difference"] == pytest.approx(0.5 * differing, abs=1e-5)

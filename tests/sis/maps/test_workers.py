@@ -1,9 +1,11 @@
 import os
 import socket
+import threading
 import time
 from functools import partial
 
 import distributed
+import psutil
 import pytest
 import tomli_w
 
@@ -63,6 +65,21 @@ def test_long_work_moves_to_processes_and_stays_in_order(monkeypatch):
         found = list(running.spread()(lambda item: time.sleep(0.02) or (item, os.getpid()), range(40), "Slow"))
     assert [item for item, _ in found] == list(range(40))
     assert found[0][1] == os.getpid() != found[-1][1]
+
+
+def test_processes_that_got_ready_take_the_next_work_or_end_unused(monkeypatch):
+    monkeypatch.setattr(workers, "local_cores", lambda: 2)
+    ballast, threads = bytes(1 << 20), threading.active_count()
+    with Workers(Progress()) as running:
+        running.get_ready(["colorsys"])
+        found = list(running.spread()(lambda _: (os.getpid(), len(ballast)), range(4), "Quick"))
+        running.get_ready([])
+    assert {size for _, size in found} == {1 << 20}
+    assert not any(psutil.pid_exists(pid) for pid, _ in found)
+    deadline = time.monotonic() + 20
+    while threading.active_count() > threads:
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
 
 
 def test_failures_of_workers_are_plain_errors():
