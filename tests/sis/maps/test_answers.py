@@ -13,9 +13,13 @@ from psycopg.conninfo import conninfo_to_dict
 import sis
 from sis.analysis.kriging import regression
 from sis.crs import transform
+from sis.maps.inputs import gather_inputs
+from sis.maps.recipe import read_recipe
+from sis.methods.data import Needs
 from tests.sis.recipes.classes import class_recipe
 from tests.support.changes import cells, load, quick
-from tests.support.farm import GRID, survey
+from tests.support.farm import GRID, height, survey
+from tests.test_docs import blocks
 
 CENTRES = GRID.centres(*GRID.whole.cells())
 DEGREES = {"crs": "EPSG:4326", "bounds": [5.31, 52.025, 5.335, 52.04], "resolution": 5e-4}
@@ -127,3 +131,19 @@ def test_another_extent_in_degrees_keeps_the_projection_of_the_model(farm):
     stored = cells(farm, farm.build(quick(grid=DEGREES, model={"method": "ordinary-kriging"})))["0-20cm_mean"]
     values, _ = read(farm.predict("clay", "out", bounds=(5.31, 52.035, 5.315, 52.04))[0])
     np.testing.assert_allclose(values, stored[:10, :10], rtol=1e-6)
+
+
+def test_the_queries_of_the_manual_have_answers(farm, root):
+    farm.build(quick())
+    queries = blocks(root / "docs" / "versions.md", "sql")
+    assert [len(farm.sql(query)) > 0 for query in queries] == [True] * 3
+    assert farm.sql(queries[-1]).cells.sum() == 3500
+
+
+def test_a_method_gets_dates_and_the_whole_rasters_that_it_asks_for(farm, monkeypatch):
+    wanted = read_recipe(quick())
+    monkeypatch.setattr(type(wanted.method), "needs", lambda self: Needs(["height"], rasters=True))
+    with farm._database.snapshot() as connection:
+        inputs = gather_inputs(connection, wanted)
+    np.testing.assert_allclose(inputs.context.rasters["height"].ravel(), height(CENTRES), rtol=1e-6)
+    assert set(inputs.training.locations.days) == {50 * 365 + 12}
