@@ -15,11 +15,7 @@ from benchmarks.saga import read, saga, write
 from sis import Project
 from sis.analysis.terrain import Terrain, find_terraces
 
-ROUTINGS = {
-    "quinn": "-METHOD 4 -CONVERGENCE 1 -MFD_CONTOUR 1",
-    "freeman": "-METHOD 4 -CONVERGENCE 1.1",
-    "d8": "-METHOD 0",
-}
+ROUTINGS = {"quinn": "-CONVERGENCE 1 -MFD_CONTOUR 1", "freeman": "-CONVERGENCE 1.1"}
 
 
 def compare(name: str, ours: np.ndarray, theirs: np.ndarray, turn: float = np.inf) -> None:
@@ -62,7 +58,7 @@ def flow(folder: Path) -> None:
     saga(folder, "ta_preprocessor 5 -ELEV dem.tif -FILLED filled -MINSLOPE 0.01")
     filled = read(folder / "filled.sdat")
     for routing, options in ROUTINGS.items():
-        saga(folder, f"ta_hydrology 0 -ELEVATION filled.sgrd -FLOW flow {options}")
+        saga(folder, f"ta_hydrology 0 -ELEVATION filled.sgrd -FLOW flow -METHOD 4 {options}")
         for surface, z in (("SAGA's filled model", filled), ("our own filling", read(folder / "dem.tif"))):
             terrain = Terrain(z, 25, routing=routing)
             apart = np.abs(terrain.flow_accumulation() / read(folder / "flow.sdat") - 1)
@@ -71,6 +67,10 @@ def flow(folder: Path) -> None:
                 f"{np.mean(apart < 0.01):.1%} of cells within 1%; "
                 f"outflow / area {terrain.outflow() / 625 / z.size:.12f}"
             )
+    # SAGA's D8 stops at an edge, and ours runs on along it. A low rim around the model takes that difference away.
+    write(folder / "rimmed.tif", rimmed := np.pad(filled, 1), 25)
+    saga(folder, "ta_hydrology 0 -ELEVATION rimmed.tif -FLOW flow -METHOD 0")
+    compare("SAGA, d8 (m2)", Terrain(rimmed, 25, routing="d8").flow_accumulation(), read(folder / "flow.sdat"))
 
 
 def repair(project: Project, folder: Path, data: Path) -> None:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from matplotlib.colors import to_hex
 from pydantic import Field, NonNegativeFloat, model_validator
 
 from sis.analysis.arrays import Floats, Integers
+from sis.analysis.display.palette import hex_of
 from sis.analysis.terrain import FuzzyKMeans, class_hues, mix_colours
 from sis.analysis.terrain.fuzzy import BOUNDARY_KINDS, boundaries, confusion_ratio, memberships_from
 from sis.analysis.terrain.mixtures import colour_of
@@ -175,7 +175,7 @@ class _Memberships(Derivation):
         else:
             codes, estimator = self._train(canvas)
         require_classes(method.legend, codes, "model.legend")
-        colours = [to_hex(colour) for colour in colour_of(class_hues(estimator.means_))]
+        colours = [hex_of(colour) for colour in colour_of(class_hues(estimator.means_))]
         self._model = FuzzyModel(method, estimator, legend_of(codes, colours, method.legend), "membership")
         yield from self._model.render(canvas)
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
 from pydantic import Field
 
 from sis.analysis.arrays import Floats, Integers
+from sis.analysis.display.palette import class_colour
 from sis.analysis.terrain import MaximumLikelihood
 from sis.grid import LegendClass
 from sis.methods.accuracy import Validation
@@ -70,7 +69,7 @@ class _Landforms(Derivation):
         require_classes(method.legend, legend.to_numpy().ravel().tolist(), "model.legend")
         for level in legend:
             codes = legend[level].unique().tolist()
-            colours = [to_hex(colormaps["tab10" if len(codes) <= 10 else "tab20"](k % 20)) for k in range(len(codes))]
+            colours = [class_colour(place) for place in range(len(codes))]
             self.legends[level_slice(level, legend)] = legend_of(codes, colours, method.legend)
 
         def fit(covariates: Floats, classes: Integers) -> MaximumLikelihood:
