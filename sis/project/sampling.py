@@ -65,7 +65,13 @@ class Sampling(Terrain):
         with self._database.snapshot() as connection:
             return store.read_points(connection, name)
 
-    def export_sample(self, name: str, folder: str | Path, *, formats: Names | None = None) -> list[Path]:
-        """Write a design as gpkg, gpx, xlsx (the field sheet) and png, or as those in `formats`."""
+    def export_sample(
+        self, name: str, folder: str | Path, *, formats: Names | None = None, properties: Names | None = None
+    ) -> list[Path]:
+        """Write a design as gpkg, gpx, xlsx (the field sheet, with columns for `properties`) and png."""
         with self._database.snapshot() as connection:
-            return export_design(connection, name, Path(folder), [formats] if isinstance(formats, str) else formats)
+            return export_design(connection, name, Path(folder), _listed(formats), _listed(properties))
+
+
+def _listed(names: Names | None) -> Sequence[str]:
+    return [names] if isinstance(names, str) else names or []

@@ -106,7 +106,10 @@ def export(
     formats: Annotated[
         list[str] | None, typer.Option("--format", help="gpkg, gpx, xlsx (the field sheet) or png. Default: all.")
     ] = None,
+    properties: Annotated[
+        list[str] | None, typer.Option("--property", metavar="NAME", help="A column of the sheet. May be repeated.")
+    ] = None,
 ) -> None:
     """Write a design to files for the field."""
-    for path in open_project().export_sample(name, folder, formats=formats):
+    for path in open_project().export_sample(name, folder, formats=formats, properties=properties):
         print(path)

@@ -1,4 +1,4 @@
-"""A design for the field: a GeoPackage, GPX waypoints and a picture."""
+"""A design for the field: a GeoPackage, GPX waypoints, a field sheet and a picture."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -17,9 +17,11 @@ from sis.crs import LOCAL, WGS84, crs_name, transform
 from sis.db.database import as_of
 from sis.db.rasters import Raster
 from sis.errors import InputError, suggest
+from sis.loaders.template import DEFAULT_PROPERTIES, write_template
 from sis.maps.display.views import overview
 from sis.maps.sources import Sources
 from sis.maps.versions import find_version
+from sis.survey.vocabulary import named_properties, read_properties
 
 from .frame import existing_sites
 from .store import describe_design, read_points
@@ -28,12 +30,15 @@ Writer = Callable[[Connection, dict[str, Any], geopandas.GeoDataFrame, Path], No
 _MOST_LABELS = 120
 
 
-def export_design(connection: Connection, name: str, folder: Path, formats: Sequence[str] | None) -> list[Path]:
+def export_design(
+    connection: Connection, name: str, folder: Path, formats: Sequence[str], properties: Sequence[str]
+) -> list[Path]:
     design, points = describe_design(connection, name), read_points(connection, name)
-    for wanted in formats or ():
+    design["properties"] = named_properties(connection, properties or _usual_properties(connection, design))
+    for wanted in formats:
         if wanted not in _WRITERS:
             raise InputError(f'There is no format "{wanted}" for a design. {suggest(wanted, _WRITERS)}')
-    if design["crs"] == LOCAL and "gpx" in (formats or ()):
+    if design["crs"] == LOCAL and "gpx" in formats:
         raise InputError(f'"{name}" is on a local grid, so it has no longitudes and latitudes for GPX.')
     formats = formats or [kind for kind in _WRITERS if kind != "gpx" or design["crs"] != LOCAL]
     # The file is named as the points are, so a new edition never overwrites a sheet that is being filled in.
@@ -48,6 +53,11 @@ def export_design(connection: Connection, name: str, folder: Path, formats: Sequ
     except (OSError, DataSourceError) as cause:
         raise InputError(f"Cannot write to {folder}: {getattr(cause, 'strerror', None) or cause}.") from cause
     return list(paths.values())
+
+
+def _usual_properties(connection: Connection, design: dict[str, Any]) -> list[str]:
+    infilled = [find_version(connection, design["settings"]["map"]).target] if "map" in design["settings"] else []
+    return [*filter(read_properties(connection).__contains__, infilled), *DEFAULT_PROPERTIES]
 
 
 def _remarks(points: pd.DataFrame) -> list[str]:
@@ -80,6 +90,11 @@ def _gpx(connection: Connection, design: dict[str, Any], points: geopandas.GeoDa
                 ElementTree.SubElement(waypoint, tag).text = "".join(filter(str.isprintable, text))
     ElementTree.indent(root)
     ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+
+def _field_sheet(connection: Connection, design: dict[str, Any], points: geopandas.GeoDataFrame, path: Path) -> None:
+    sites = pd.DataFrame({"profile": points.point, "x": points.x, "y": points.y, "instructions": _remarks(points)})
+    write_template(path, design["properties"], sites, design["crs"])
 
 
 def _picture(connection: Connection, design: dict[str, Any], points: geopandas.GeoDataFrame, path: Path) -> None:
@@ -139,4 +154,4 @@ def _backdrop(connection: Connection, settings: dict[str, Any]) -> tuple[str, st
     return name, sources[name].covariate.unit, sources[name].raster
 
 
-_WRITERS: dict[str, Writer] = {"gpkg": _geopackage, "gpx": _gpx, "png": _picture}
+_WRITERS: dict[str, Writer] = {"gpkg": _geopackage, "gpx": _gpx, "xlsx": _field_sheet, "png": _picture}

@@ -1,3 +1,5 @@
+import tomllib
+
 import geopandas
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from sis.grid import Grid
 from sis.maps.versions import find_version
 from tests.sis.recipes.terrain import CASES, derived, fuzzy, load_contours, load_shapes, load_training
 from tests.support.farm import GRID, height, recipe, write_raster
+from tests.test_docs import blocks
 
 HEIGHT = height(GRID.centres(*GRID.whole.cells())).astype(np.float32).reshape(GRID.shape)
 
@@ -156,3 +159,18 @@ def test_advice_on_cell_size(farm, tmp_path, cli):
     # 80 sites on 140 ha; and rings with radii of 100 to 900 m.
     assert_allclose(advice.finest_m, [25, 900**2 / (4 * 4500), 3.3, 13], rtol=0.01)
     assert "--scale" in cli("map cell-size", status=1).err
+
+
+def test_repair_fills_voids_and_keeps_to_its_mask(farm, tmp_path):
+    holed, west = HEIGHT.copy(), np.where(np.indices(GRID.shape)[1] < 30, np.float32(1), np.nan)
+    holed[10:13, 10:13] = holed[10:13, 50:53] = np.nan
+    farm.load_covariate([write_raster(tmp_path / "holed.tif", holed), write_raster(tmp_path / "west.tif", west)])
+    for like, expected in (("holed", HEIGHT), ("west", HEIGHT * west)):
+        found = build(farm, derived("whole", "elevation-repair", like, elevation="holed", voids={}))
+        assert_allclose(found["value"], expected, atol=0.02)
+
+
+def test_the_recipes_of_the_manual_build(farm, tmp_path, root):
+    load_training(farm, tmp_path)
+    recipes = [text for page in ("terrain", "landforms") for text in blocks(root / "docs" / f"{page}.md", "toml")]
+    assert len([farm.build(tomllib.loads(text)) for text in recipes]) == 6
