@@ -1,43 +1,44 @@
-"""Contours, streams, training areas and other points, lines or polygons from vector files."""
+"""Contours, streams, training areas and other points, lines or polygons from vector files or tables."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import geopandas
 import pandas as pd
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 
-from sis.crs import normalise_crs
-from sis.errors import InputError, suggest
+from sis.errors import InputError
 
+from .coordinates import read_crs
 from .findings import Finding, SourceFile, file_digest
+from .point_tables import POINT_TABLE_SUFFIXES, read_point_table
+from .vectors import choose_layer, read_layer
 
 
 @dataclass(frozen=True)
 class FeatureFile:
     crs: str
     features: pd.DataFrame
-    """`number` (counted from 1), `geometry` and `attributes` (JSON text)."""
+    """`number` (counted from 1, or the row of a table), `geometry` and `attributes` (JSON text)."""
     source: SourceFile
     findings: list[Finding]
 
 
 def read_features(path: Path, layer: str | None, crs: str | None, encoding: str | None) -> FeatureFile:
-    digest, frame = file_digest(path), _read_layer(path, layer, encoding)
+    frame, findings, source = _read(path, layer, encoding)
     if not (crs or frame.crs):
-        raise InputError(f"{path.name}: it names no coordinate reference system (is the .prj there?). Give --crs.")
+        hint = " (is the .prj there?)" if path.suffix.casefold() == ".shp" else ""
+        raise InputError(f"{path.name}: it names no coordinate reference system{hint}. Give --crs.")
     table = pd.DataFrame(frame.drop(columns="geometry")).convert_dtypes()
     records = json.loads(table.to_json(orient="records", date_format="iso", double_precision=15)) or [{}] * len(frame)
-    rows, findings = [], []
-    for number, (shape, record) in enumerate(zip(frame.geometry, records, strict=True), start=1):
+    rows = []
+    for number, shape, record in zip(frame.index.tolist(), frame.geometry, records, strict=True):
         attributes = json.dumps(record)
         usable = None if shape is None else shapely.make_valid(shape, method="structure", keep_collapsed=False)
         if usable is None or usable.is_empty or isinstance(usable, shapely.GeometryCollection):
             empty = shape is None or shape.is_empty
-            message = "it has no geometry." if empty else "it is not a point, a line or a polygon."
+            message = "it has no coordinates that can be read." if empty else "it is not a point, a line or a polygon."
             findings.append(Finding(path.name, "set_aside", "unusable_feature", message, number, original=attributes))
             continue
         if not shape.is_valid:
@@ -47,24 +48,20 @@ def read_features(path: Path, layer: str | None, crs: str | None, encoding: str 
     if not rows:
         raise InputError(f"{path.name}: it holds no points, lines or polygons.")
     return FeatureFile(
-        normalise_crs(crs or frame.crs.to_wkt()),
+        read_crs(crs or frame.crs.to_wkt()),
         pd.DataFrame(rows, columns=["number", "geometry", "attributes"]),
-        SourceFile(path.name, digest, len(frame), len(rows), len(frame) - len(rows)),
+        replace(source, rows_stored=len(rows), rows_set_aside=(source.rows_read or 0) - len(rows)),
         findings,
     )
 
 
-def _read_layer(path: Path, layer: str | None, encoding: str | None) -> geopandas.GeoDataFrame:
-    try:
-        layers = [name for name, geometry in pyogrio.list_layers(path) if geometry]
-        if not layers:
-            raise InputError(f"{path.name}: it holds no points, lines or polygons.")
-        if layer is None and len(layers) > 1:
-            raise InputError(f"{path.name}: say with --layer which layer to load: {', '.join(layers)}.")
-        if layer is not None and layer not in layers:
-            raise InputError(f'{path.name}: there is no layer "{layer}". {suggest(layer, layers)}')
-        return geopandas.read_file(path, layer=layer or layers[0], encoding=encoding, on_invalid="ignore")
-    except (UnicodeDecodeError, LookupError) as cause:
-        raise InputError(f"{path.name}: its text cannot be decoded. Give --encoding, such as cp1252.") from cause
-    except (DataSourceError, DataLayerError) as cause:
-        raise InputError(f"{path.name}: this is not a vector file that GDAL can read.") from cause
+def _read(
+    path: Path, layer: str | None, encoding: str | None
+) -> tuple[geopandas.GeoDataFrame, list[Finding], SourceFile]:
+    """Indexed by the number of each feature. The source counts the rows that a table's reader has set aside too."""
+    if path.suffix.casefold() in POINT_TABLE_SUFFIXES:
+        frame, table = read_point_table(path, layer, encoding)
+        return frame, list(table.findings), SourceFile(table.name, table.sha256, len(frame) + table.rows_set_aside)
+    digest = file_digest(path)
+    frame, findings = read_layer(path, choose_layer(path, layer), encoding)
+    return frame.set_axis(range(1, len(frame) + 1)), findings, SourceFile(path.name, digest, len(frame))

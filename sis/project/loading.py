@@ -20,6 +20,7 @@ from sis.survey.covariates import CovariateFile, store_covariates
 from sis.survey.export import read_export
 from sis.survey.legends import store_legend
 from sis.survey.profiles import store_survey
+from sis.survey.returned_design import adopt_design
 from sis.survey.revisions import LoadReport
 from sis.survey.soil_maps import MapDescription, store_soil_map
 from sis.survey.vocabulary import named_properties, read_properties
@@ -49,6 +50,7 @@ class Loading(Base):
             known = read_properties(connection)
             survey = read_survey(as_paths(files), given, known, crs, sheets=sheets, encoding=encoding)
             refuse_findings(survey.findings if strict else ())
+            survey = adopt_design(connection, survey, dataset, replace, strict)
             return store_survey(connection, survey, dataset, replace, dry_run, source=source, licence=licence)
 
     def load_covariate(

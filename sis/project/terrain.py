@@ -23,7 +23,7 @@ class Terrain(Base):
         crs: str | None = None,
         replace: bool = False,
     ) -> LoadReport:
-        """Load contours, streams, training areas or a sampling mask from a vector file."""
+        """Load contours, streams, training areas or a sampling mask from a vector file, or points from a table."""
         features = read_features(Path(file), layer, crs, encoding)
         with self._database.transaction() as connection:
             return store_features(connection, features, name or Path(file).stem, replace)

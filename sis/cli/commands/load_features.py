@@ -10,8 +10,8 @@ from sis.cli.app import AsJson, Crs, Replace, load, open_project
 def features(
     file: Annotated[Path, typer.Argument(metavar="FILE")],
     name: Annotated[str | None, typer.Option(help="The name that recipes use. Default: the file's stem.")] = None,
-    layer: Annotated[str | None, typer.Option(help="The layer, where the file has several.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="Of a shapefile's text, such as cp1252.")] = None,
+    layer: Annotated[str | None, typer.Option(help="The layer or sheet, where the file has several.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Of the file's text, such as cp1252.")] = None,
     crs: Crs = None,
     replace: Replace = False,
     as_json: AsJson = False,

@@ -48,13 +48,16 @@ def test_unusable_files_are_refused(project, tmp_path, write):
 
 
 def test_a_table_gives_points(project, write):
-    path = write("spots.csv", "Levelling\nX;Y;Z;class\n150000,5;449000;12,25;007\n;449000;3;b\n150010;449010;-9999;1.10\n")
+    path = write(
+        "spots.csv", "Levelling\nX;Y;Z;class\n150000,5;449000;12,25;007\n;449000;3;b\n150010;449010;-9999;1.10\n"
+    )
     report = project.load_features(path, crs="EPSG:28992")
     assert [(found.kind, found.row_number) for found in report.findings if found.severity == "set_aside"] == [
         ("unusable_feature", 4)
     ]
-    query = """SELECT round(ST_X(ST_Transform(geom, 28992))::numeric, 1)::text AS x,
-                      concat(attributes ->> 'Z', '|', attributes ->> 'class') AS rest FROM soil.feature_point ORDER BY 1"""
+    query = """SELECT round(ST_XMin(ST_Transform(geom, 28992))::numeric, 1)::text AS x,
+                      concat(attributes ->> 'Z', '|', attributes ->> 'class') AS rest
+               FROM soil.feature_point ORDER BY 1"""
     assert project.sql(query).to_numpy().tolist() == [["150000.5", "12.25|007"], ["150010.0", "|1.10"]]
     with pytest.raises(sis.InputError, match='"x" and "y"'):
         project.load_features(write("other.csv", "a,b\n1,2\n"), crs="EPSG:28992")

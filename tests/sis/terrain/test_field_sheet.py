@@ -13,7 +13,9 @@ PLAN = {"method": "stratified-random", "like": "height", "strata": "old-map", "s
 
 def dug(points):
     clay = (2 * height(points[["x", "y"]].to_numpy()) + 1).round(1)
-    return pd.DataFrame({"profile": points.point, "x": points.x, "y": points.y, "top": 0, "bottom": 20, "clay [%]": clay})
+    return pd.DataFrame(
+        {"profile": points.point, "x": points.x, "y": points.y, "top": 0, "bottom": 20, "clay [%]": clay}
+    )
 
 
 def load(farm, tmp_path, table, dataset="check", **options):
@@ -35,7 +37,8 @@ def test_a_returned_sheet_validates_with_the_weights_of_its_design(farm, cli, tm
     headers = {name: [cell.value for cell in book[name][1]] for name in ("sites", "horizons")}
     book["sites"].cell(2, headers["sites"].index("notes") + 1, "no access")
     for row, values in enumerate(dug(visited).itertuples(index=False), start=2):
-        for header, value in zip(("profile", "top [cm]", "bottom [cm]", "clay [%]"), (values[0], *values[3:])):
+        headings = ("profile", "top [cm]", "bottom [cm]", "clay [%]")
+        for header, value in zip(headings, (values[0], *values[3:]), strict=True):
             book["horizons"].cell(row, headers["horizons"].index(header) + 1, value)
     book.save("field/check.xlsx")
     assert "field notes" in cli("sample export check field", status=1).err
@@ -63,7 +66,9 @@ def test_fieldwork_that_leaves_the_plan_is_reported(farm, tmp_path):
     table.loc[5, "x"] += 100
     with pytest.raises(sis.InputError, match="--strict"):
         load(farm, tmp_path, table, strict=True)
-    warned = {found.kind: found.message for found in load(farm, tmp_path, table).findings if found.severity == "warning"}
+    warned = {
+        found.kind: found.message for found in load(farm, tmp_path, table).findings if found.severity == "warning"
+    }
     assert warned.keys() == {"moved_point", "short_sample", "skipped_reserve"}
     assert "100 m" in warned["moved_point"] and "check-R001" in warned["skipped_reserve"]
     assert [found.kind for found in load(farm, tmp_path, dug(points[:1])).findings].count("short_sample") == 0
