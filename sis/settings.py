@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -36,7 +37,9 @@ S = TypeVar("S", bound=BaseModel)
 def read_toml(path: Path, error: type[InputError] = InputError) -> dict[str, Any]:
     try:
         raw = path.read_bytes()
-        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        # Accents composed, as in tables, and the line ends of old Macs.
+        return tomllib.loads(re.sub(r"\r\n?", "\n", unicodedata.normalize("NFC", text)))
     except OSError as cause:
         raise error(f"{path}: {cause.strerror}.") from cause
     except UnicodeDecodeError as cause:

@@ -52,8 +52,13 @@ def read_profiles(connection: Connection, datasets: Sequence[str], crs: str) -> 
     return profiles.assign(x=xy[:, 0], y=xy[:, 1], observed_on=days.astype("datetime64[s]"))
 
 
-def read_measurements(connection: Connection, profiles: pd.DataFrame, property_name: str) -> pd.DataFrame:
-    """The measurements of one property; `row` is the position of each one's profile in `profiles`."""
+def read_measurements(
+    connection: Connection, profiles: pd.DataFrame, property_name: str, traces: bool = False
+) -> pd.DataFrame:
+    """The measurements of one property; `row` is the position of each one's profile in `profiles`.
+
+    `traces` includes those below an unknown limit, whose value is NaN.
+    """
     # Among many profiles it is quicker to read those between the first and the last, and to drop the others here.
     ids = profiles.profile_id.to_numpy()
     few = len(ids) <= _FEW_PROFILES
@@ -61,7 +66,7 @@ def read_measurements(connection: Connection, profiles: pd.DataFrame, property_n
     source = f"""FROM sis.measurement m
                  JOIN sis.layer l ON l.id = m.layer_id
                  LEFT JOIN sis.procedure c ON c.id = m.procedure_id
-                 WHERE m.property_id = %(property)s AND m.value IS NOT NULL AND l.profile_id {chosen}
+                 WHERE m.property_id = %(property)s AND ({traces} OR m.value IS NOT NULL) AND l.profile_id {chosen}
                    AND sis.visible(m.added_in, m.retired_in, (SELECT sis.as_of()))"""
     found = read_columns(
         connection,

@@ -159,11 +159,12 @@ class MeasuredTarget(QuantityTarget, ABC):
 
     def read(self, connection: Connection, profiles: pd.DataFrame, name: str) -> pd.DataFrame:
         """The measurements of a property, in the form of `Variable.found`."""
-        found = read_measurements(connection, profiles, name)
+        found = read_measurements(connection, profiles, name, traces=True)
         chosen = found.procedure.isin(self._procedures(name, sorted(found.procedure.unique()))).to_numpy()
         censored, refusal = (found.qualifier != "").to_numpy(), np.full(len(found), "", dtype=object)
         if self.censored == "omit":
             refusal[censored] = "censored"
+        refusal[found.value.isna().to_numpy()] = "below a detection limit that is not known"
         refusal[~chosen] = "another procedure"
         if (estimated := (found.origin == "field").to_numpy() & (refusal == "")).any():
             depths = found.groupby(SAME_DEPTHS, dropna=False).ngroup().to_numpy()
