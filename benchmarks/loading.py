@@ -1,6 +1,6 @@
 """Loading a synthetic survey of the size of the Dutch BIS, against a bare COPY of the same rows.
 
-    python benchmarks/loading.py FOLDER [--profiles 30000 300000]
+    python -m benchmarks.loading FOLDER [--profiles 30000 300000]
 
 The load is the whole command `sis load profiles`, from start-up to commit. The COPY sends the rows that it stored,
 as ready text, to tables without indexes, constraints or triggers.

@@ -1,5 +1,6 @@
-"""COPY for the bulk tables. Each distinct value is written as text once, which is ten times as fast as row by row."""
+"""COPY for the bulk tables. Each distinct value is written as text once, not row by row."""
 
+import selectors
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,7 +12,8 @@ from sqlalchemy import Connection
 from sis.db.database import driver
 from sis.loaders.coded import objects
 
-_ROWS_AT_ONCE = 20_000
+# About what a socket holds, so that the server works on one batch while the next is written.
+_ROWS_AT_ONCE = 2500
 _NULL = "\\N"
 _ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
 
@@ -23,10 +25,15 @@ def copy_columns(connection: Connection, table: str, columns: Mapping[str, Any],
     writers = [_writer(column) for column in columns.values()]
     names = sql.SQL(", ").join(map(sql.Identifier, columns))
     statement = sql.SQL("COPY {} ({}) FROM STDIN").format(sql.Identifier("sis", table), names)
-    with driver(connection).cursor().copy(statement) as copy:
+    link = driver(connection).pgconn
+    with driver(connection).cursor().copy(statement) as copy, selectors.DefaultSelector() as waiting:
+        waiting.register(link.socket, selectors.EVENT_WRITE)
         for start in range(0, count, _ROWS_AT_ONCE):
             rows = slice(start, min(start + _ROWS_AT_ONCE, count))
             copy.write("\n".join(map("\t".join, zip(*(write(rows) for write in writers), strict=True))) + "\n")
+            # Without waiting, the driver would pile up in memory all that the server has not taken yet.
+            while link.flush():
+                waiting.select()
 
 
 def _writer(column: Any) -> Callable[[slice], list[str]]:

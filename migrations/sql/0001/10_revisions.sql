@@ -135,9 +135,19 @@ END $$;
 -- Foreign keys for the bulk tables, checked once per statement instead of once per row. That is as strict as
 -- REFERENCES here, because no parent row is ever deleted. Arguments: pairs of column and parent table.
 CREATE FUNCTION sis.require_parents() RETURNS trigger LANGUAGE plpgsql AS $$
-DECLARE orphan bigint;
+DECLARE
+    orphan bigint;
+    ends bigint[];
+    unbroken boolean;
 BEGIN
+    EXECUTE (SELECT format('SELECT ARRAY[%s]::bigint[] FROM new_rows',
+                           string_agg(format('min(%1$I), max(%1$I)', TG_ARGV[k]), ', ' ORDER BY k))
+             FROM generate_series(0, TG_NARGS - 1, 2) k) INTO ends;
     FOR i IN 0 .. TG_NARGS - 1 BY 2 LOOP
+        -- The parents of a load are numbered without gaps, so counting them usually spares the join.
+        EXECUTE format('SELECT count(*) = $2 - $1 + 1 FROM sis.%I WHERE id BETWEEN $1 AND $2', TG_ARGV[i + 1])
+            INTO unbroken USING ends[i + 1], ends[i + 2];
+        CONTINUE WHEN unbroken IS NOT FALSE;
         EXECUTE format('SELECT min(n.%1$I) FROM new_rows n WHERE n.%1$I IS NOT NULL
                         AND NOT EXISTS (SELECT FROM sis.%2$I p WHERE p.id = n.%1$I)',
                        TG_ARGV[i], TG_ARGV[i + 1]) INTO orphan;

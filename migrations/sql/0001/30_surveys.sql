@@ -57,7 +57,7 @@ CREATE TABLE sis.finding (
 
 CREATE TABLE sis.site (
     id bigint PRIMARY KEY,
-    dataset_id integer NOT NULL REFERENCES sis.dataset,
+    dataset_id integer NOT NULL,
     code text NOT NULL CHECK (code <> ''),
     x double precision,
     y double precision,
@@ -73,11 +73,13 @@ CREATE TABLE sis.site (
 COMMENT ON COLUMN sis.site.crs IS 'Of x and y as delivered: an authority code, WKT, or local.';
 CREATE UNIQUE INDEX ON sis.site (dataset_id, code) WHERE retired_in IS NULL;
 CREATE INDEX ON sis.site USING gist (geom);
+CREATE TRIGGER require_parents AFTER INSERT ON sis.site REFERENCING NEW TABLE AS new_rows
+    FOR EACH STATEMENT EXECUTE FUNCTION sis.require_parents(dataset_id, dataset);
 
 CREATE TABLE sis.profile (
     id bigint PRIMARY KEY,
-    dataset_id integer NOT NULL REFERENCES sis.dataset,
-    site_id bigint NOT NULL REFERENCES sis.site,
+    dataset_id integer NOT NULL,
+    site_id bigint NOT NULL,
     code text NOT NULL CHECK (code <> ''),
     observed_on date,
     date_precision text CHECK (date_precision IN ('day', 'month', 'year')),
@@ -99,6 +101,8 @@ COMMENT ON COLUMN sis.profile.digest IS 'Of all that was delivered for it, so th
 CREATE UNIQUE INDEX ON sis.profile (dataset_id, code) WHERE retired_in IS NULL;
 CREATE INDEX ON sis.profile (dataset_id, code);
 CREATE INDEX ON sis.profile (site_id);
+CREATE TRIGGER require_parents AFTER INSERT ON sis.profile REFERENCING NEW TABLE AS new_rows
+    FOR EACH STATEMENT EXECUTE FUNCTION sis.require_parents(dataset_id, dataset, site_id, site);
 
 CREATE TABLE sis.profile_class (
     profile_id bigint REFERENCES sis.profile,

@@ -83,7 +83,7 @@ class Site(Base):
     __tablename__ = "site"
 
     id: Mapped[int] = mapped_column(BigInteger, primary_key=True)
-    dataset_id: Mapped[int] = mapped_column(ForeignKey("dataset.id"))
+    dataset_id: Mapped[int]
     code: Mapped[str]
     x: Mapped[float | None]
     y: Mapped[float | None]
@@ -99,8 +99,8 @@ class Profile(Base):
     __tablename__ = "profile"
 
     id: Mapped[int] = mapped_column(BigInteger, primary_key=True)
-    dataset_id: Mapped[int] = mapped_column(ForeignKey("dataset.id"))
-    site_id: Mapped[int] = mapped_column(BigInteger, ForeignKey("site.id"))
+    dataset_id: Mapped[int]
+    site_id: Mapped[int] = mapped_column(BigInteger)
     code: Mapped[str]
     observed_on: Mapped[date | None]
     date_precision: Mapped[str | None]

@@ -62,3 +62,36 @@ def test_bad_input_is_named_and_changes_nothing(project, cli, write):
     for arguments, message in cases:
         assert message in cli(*arguments, status=1).err
     assert contents(project) == before
+
+
+def test_a_dry_run_reports_and_stores_nothing(project, cli, write):
+    before = contents(project)
+    faults = "".join(f"P{k},150000,450000,0,10,much\n" for k in range(2, 7))
+    load = ["load profiles --dataset a --crs EPSG:28992", write("a.csv", HEADER + ROWS + faults + ",1,2,0,5,1\n")]
+    report = cli(*load, "--dry-run")
+    assert "9 rows read, 8 stored, 1 set aside" in report.out and contents(project) == before
+    assert "set aside: not a number (5)" in report.err and report.err.count('"much"') == 3
+    cli(*load)
+    findings = project.sql("SELECT row_number, original FROM soil.finding WHERE kind = 'not_a_number' ORDER BY 1")
+    assert findings.to_numpy().tolist() == [[row, "much"] for row in range(5, 10)]
+
+
+def test_the_same_data_in_another_spelling_change_nothing(load, project, write):
+    load(ROWS.replace(",5\n", ",5.5\n"))
+    other = (HEADER + "".join(reversed(ROWS.splitlines(True)))).replace(",", ";").replace(";5\n", ";5,50\n")
+    assert project.load_profiles(write("b.csv", other), "a", crs="EPSG:28992").revision is None
+
+
+def test_values_that_trade_places_are_a_change(load):
+    load(ROWS)
+    swapped = ROWS.replace("0,10,10", "0,10,20").replace("40,20", "40,10")
+    assert load(swapped, replace=True).counts["corrected"] == 1
+
+
+def test_the_database_refuses_a_layer_without_its_profile(project, load):
+    load(ROWS)
+    statement = """WITH new AS (INSERT INTO sis.revision (id, action, subject) VALUES (0, 'a', 'b') RETURNING id)
+                   INSERT INTO sis.layer (id, profile_id, added_in, kind)
+                   SELECT 100 + k, k, new.id, 'site' FROM new, generate_series(1, 3) k"""
+    with pytest.raises(sis.DatabaseError, match=r"profile_id = 3 is not in sis\.profile"):
+        project.sql(statement, write=True)
