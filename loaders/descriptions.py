@@ -17,7 +17,7 @@ def split_designation(text: str) -> Parts | None:
     masters, suffixes, numbers, discontinuity = [], list[str](), [], None
     for part in re.split(r" ?(?:/|&|\+| and ) ?", text):
         match = re.fullmatch(_ONE, part)
-        if not match or not _BODY.fullmatch(body := match["body"].replace(" ", "")):
+        if not match or not _BODY.fullmatch(body := re.sub(r" |-(?=\d)", "", match["body"])):
             return None
         above = (match["above"] or "").strip()
         discontinuity = discontinuity or (above and str(_ROMAN.get(above) or int(above)))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sis.errors import InputError
 
-from .coded import blanked, coded, combined, distinct, rewritten, where
+from .coded import blanked, coded, combined, distinct, first_rows, group_numbers, rewritten, where
 from .columns import Column
 from .depths import read_depths
 from .findings import Finding
@@ -36,6 +36,13 @@ def identify_rows(rows: RowReader, dated_visits: bool) -> None:
         parts = [coded(distinct(part), np.where(part.isna(), part.codes[above], part.codes)) for part in parts]
         needed = [part for place, part in enumerate(parts) if place not in date or len(key) == 1]
     rows.profiles = parts[0] if len(parts) == 1 else combined(parts, lambda cells: "/".join(filter(None, cells)))
+    if len(parts) > 1 and len(first := first_rows(group_numbers([part.codes for part in parts]))):
+        codes = pd.Series(rows.profiles[first], rows.numbers[first])[np.all([p.notna()[first] for p in parts], axis=0)]
+        for number, code in codes[codes.duplicated()].head(1).items():
+            raise InputError(
+                f'{rows.table.name}, row {number}: two different profiles would both get the code "{code}", because a '
+                "part of the key holds a /. Put the columns of `profile` in another order."
+            )
     unknown = np.any([part.isna() for part in needed], axis=0)
     rows.profiles = blanked(rows.profiles, unknown)
     if continues.any():

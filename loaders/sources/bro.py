@@ -14,6 +14,7 @@ from defusedxml import DefusedXmlException, ElementTree
 from sis.errors import InputError
 
 from .. import limits
+from ..deliveries import Delivered, delivered_files
 from ..findings import Finding, SourceFile
 from ..mapping import Dataset, Mapping
 from ..profiles import survey_of_tables
@@ -22,7 +23,7 @@ from ..tables.decoding import as_utf8
 from ..vocabulary import Property
 from . import bro_objects
 from .bro_objects import Rows
-from .files import Delivered, delivered_files, standard_table
+from .standard import standard_table
 
 _SOIL = re.compile(r"BHR_(O|P)(_\w+)?|BHR_\w*Report\w*|SFR_(O(_\w+)?|\w*Report\w*)")
 _NOT_SOIL = {

@@ -15,6 +15,7 @@ from sis.grid import LegendClass
 
 from .. import limits
 from ..compositions import Component, check_shares
+from ..deliveries import Delivered, delivered_files
 from ..findings import Finding, SourceFile
 from ..mapping import Mapping
 from ..polygons import read_polygons, usable_polygons
@@ -24,7 +25,7 @@ from ..soilmaps import SoilMapFile
 from ..tables import Dialect, Table
 from ..tables.delimited import parse_delimited
 from ..vocabulary import Property
-from .files import Delivered, delivered_files, standard_table
+from .standard import standard_table
 
 Row = dict[str, str]
 

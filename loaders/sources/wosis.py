@@ -13,6 +13,7 @@ from sis.errors import InputError
 
 from .. import limits
 from ..dates import read_dates
+from ..deliveries import delivered_files
 from ..findings import Finding, SourceFile
 from ..mapping import Dataset, Mapping
 from ..profiles import survey_of_tables
@@ -20,7 +21,7 @@ from ..records import Survey
 from ..tables import Dialect, Table
 from ..tables.delimited import parse_delimited
 from ..vocabulary import Property
-from .files import delivered_files, standard_table
+from .standard import standard_table
 
 Row = dict[str, str]
 

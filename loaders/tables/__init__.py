@@ -9,7 +9,7 @@ from pathlib import Path
 from sis.errors import InputError, suggest
 
 from ..findings import file_digest
-from .delimited import read_delimited
+from .delimited import read_delimited, read_zipped
 from .table import Dialect, Table, plain_header, split_unit
 from .workbooks import is_workbook, read_workbook
 
@@ -27,6 +27,8 @@ def read_tables(
     digest, suffix = file_digest(path), path.suffix.casefold()
     if path.is_file() and is_workbook(path):
         return read_workbook(path, digest, dialect, expected)
+    if suffix == ".zip" and (tables := read_zipped(path, dialect, expected)):
+        return tables
     map_info = suffix == ".tab" and path.with_suffix(".map").exists()
     if suffix in _VECTOR_SUFFIXES + _OTHER_VECTOR_SUFFIXES or map_info or path.is_dir():
         from .layers import read_layers

@@ -1,9 +1,11 @@
 """From the numbered rows of any format to a table."""
 
+import gc
 import json
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import chain, islice
 
 import numpy as np
@@ -18,7 +20,7 @@ from .headers import Row, filled, find_header, is_units_row, units_of
 from .table import Dialect, Table, clean_cell
 
 _ROWS_ABOVE_HEADER = 100
-# Few enough to stay in the processor's cache, and to spare the garbage collector.
+# Few enough to stay in the processor's cache.
 _ROWS_AT_ONCE = 2000
 _TOTAL = re.compile(
     r"(grand )?(totals?|sum|mean|average|totaal|som|gemiddelde?|summe|gesamt|mittel(wert)?|moyenne|suma|soma|m[eé]dia)"
@@ -50,7 +52,8 @@ def assemble(
     if len(header) > limits.COLUMNS:
         raise InputError(f"{name}: it has {len(header):,} columns, and the limit is {limits.COLUMNS:,}.")
     strays: list[Finding] = []
-    cells = _columns(_even_rows(name, rows, header, dialect, strays), len(header), clean)
+    with _collector_paused():
+        cells = _columns(_even_rows(name, rows, header, dialect, strays), len(header), clean)
     given = {place: where(cells[place].array, bool) for place in cells}
     cells = cells[np.any(list(given.values()), axis=0)] if given else cells
     names = {place: text or f"column {place + 1}" for place, text in enumerate(header) if text or given[place].any()}
@@ -117,6 +120,18 @@ def _even_rows(
         else:
             message = f'{count} If only its last cells are left out, set short_rows = "pad" in the mapping.'
             strays.append(Finding(name, "set_aside", "short_row", message, number, original=_as_json(texts)))
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows form no cycles, but their number sets off the garbage collector, which then takes most of the time."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def _columns(rows: Iterator[Row], width: int, clean: Callable[[str], str]) -> pd.DataFrame:

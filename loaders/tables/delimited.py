@@ -4,14 +4,15 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from itertools import islice
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from sis.errors import InputError
 
 from .. import limits
+from ..deliveries import delivered_files
 from .assembly import assemble
 from .decoding import as_utf8
 from .headers import Row
@@ -26,6 +27,16 @@ _GUARDED = re.compile(r"'+[=+@-]")
 def read_delimited(path: Path, digest: str, dialect: Dialect, expected: Collection[str]) -> Table:
     limits.require_size(path.name, path.stat().st_size, limits.TEXT_BYTES, "the file")
     return parse_delimited(path.name, path.read_bytes(), digest, dialect, expected)
+
+
+def read_zipped(path: Path, dialect: Callable[[str | None], Dialect], expected: Collection[str]) -> list[Table]:
+    """The CSV and TSV files in an archive, which count as its sheets."""
+    files = delivered_files([path], lambda name: name.suffix in (".csv", ".tsv"), limits.TEXT_BYTES)
+    named = ((PurePosixPath(file.name).stem, file) for file in files)
+    return [
+        replace(parse_delimited(file.name, file.content, file.sha256, dialect(stem), expected), sheet=stem)
+        for stem, file in named
+    ]
 
 
 def parse_delimited(

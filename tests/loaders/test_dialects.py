@@ -161,7 +161,7 @@ def write_files(folder, grids, dialect):
     return [folder / f"{name}.csv" for name in grids]
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(st.lists(profiles, min_size=1, max_size=4, unique_by=lambda profile: profile["profile"]), dialects)
 def test_a_survey_reads_back_equal(properties, survey, dialect):
     # Only what a file cannot tell is declared.

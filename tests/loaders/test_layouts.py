@@ -36,7 +36,8 @@ def test_a_bad_layer_of_a_wide_row_costs_that_layer(read):
 
 def test_analyses_join_the_horizon_with_their_depths(read):
     lab = "profile,top,bottom,what,result,unit,method,batch\n" + "".join(
-        f"P,{row}\n" for row in ("0,20,Lutum,120,g/kg,pipette,7", "0,20,Lutum,13,%,laser,", "5,10,ph_kcl,6,,,", "0,20,Zn,3,,,")
+        f"P,{row}\n"
+        for row in ("0,20,Lutum,120,g/kg,pipette,7", "0,20,Lutum,13,%,laser,", "5,10,ph_kcl,6,,,", "0,20,Zn,3,,,")
     )
     survey = read(
         "profile,top,bottom,designation\nP,0,20,Ap\n",

@@ -10,9 +10,7 @@ from pathlib import Path, PurePosixPath
 
 from sis.errors import InputError
 
-from .. import limits
-from ..tables import Dialect, Table
-from ..tables.assembly import assemble
+from . import limits
 
 
 @dataclass(frozen=True)
@@ -59,9 +57,3 @@ def _members(file: Path, name: str, chosen: Callable[[str], bool], limit: int) -
                         yield Delivered(f"{name}/{inner}", content.read(member.file_size + 1))
                 except (zipfile.BadZipFile, zlib.error, NotImplementedError, EOFError) as cause:
                     raise InputError(f"{name}: {inner} cannot be unpacked ({cause}).") from cause
-
-
-def standard_table(name: str, digest: str, header: Sequence[str], rows: Sequence[tuple[int, dict[str, str]]]) -> Table:
-    """From numbered rows by header. Several may have the same number."""
-    cells = ((number, [row.get(key, "") for key in header]) for number, row in rows)
-    return assemble(name, digest, cells, Dialect(decimal="."), header=list(header))
