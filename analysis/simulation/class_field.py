@@ -25,7 +25,8 @@ _FEWEST_SURROUNDED = 100
 _MOST_SURROUNDED = 50_000
 _CALIBRATION_STEPS, _SWEEPS_PER_STEP = 160, 2
 _LEAST_TRACE = 100
-_SHARE_OF_CRITICAL = 0.9
+_SHARE_OF_CRITICAL = 0.75
+"""Closer to the critical interaction, the chains mix too slowly and the shares of the classes drift."""
 
 
 def critical_interaction(classes: int, neighbours: int = 4) -> float:
