@@ -35,6 +35,12 @@ class LogRatios:
     def forward(self, parts: Floats) -> Floats:
         return np.asarray((np.log(np.maximum(parts, self.floor)) - self.centre) @ self.axes.T)
 
+    def inverse(self, coordinates: Floats) -> Floats:
+        """The first axis holds the coordinates, and then the parts."""
+        logs = np.tensordot(self.axes.T, coordinates, 1) + self.centre[:, None, None]
+        parts = np.exp(logs - logs.max(axis=0))
+        return np.asarray(parts * (WHOLE / parts.sum(axis=0)))
+
     def error_variance(self, parts: Floats, variance: Floats) -> Floats:
         """To first order, for independent errors of at most the size of each part."""
         return np.asarray(np.minimum(variance / np.maximum(parts, self.floor) ** 2, 1) @ self.axes.T**2)
@@ -47,9 +53,7 @@ class LogRatios:
         for start in range(0, len(mean), step):
             rows = slice(start, start + step)
             coordinates = mean.T[:, rows, None] + sd.T[:, rows, None] * normals.T[:, None, :]
-            logs = np.tensordot(self.axes.T, coordinates, 1) + self.centre[:, None, None]
-            parts = np.exp(logs - logs.max(axis=0))
-            parts = np.sort(parts * (WHOLE / parts.sum(axis=0)), axis=2)
+            parts = np.sort(self.inverse(coordinates), axis=2)
             quantiles = parts[..., below] + (ranks - below) * (parts[..., below + 1] - parts[..., below])
             found[:, :, rows] = [parts.mean(axis=2), parts.std(axis=2), *np.moveaxis(quantiles, 2, 0)]
         return found

@@ -1,6 +1,6 @@
 """Maps a composition by mapping its log-ratios with any other method."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -10,18 +10,20 @@ from pydantic import field_validator
 from sis.analysis.arrays import Booleans, Floats
 from sis.analysis.depth.compositions import LogRatios
 from sis.analysis.depth.mixtures import normal_draws
-from sis.errors import ModelError, suggest
+from sis.errors import ModelError, RecipeError, suggest
 from sis.loaders.vocabulary import Property
-from sis.methods.base import FittedMethod, Method, Model, Predictions, methods
-from sis.methods.data import Context, Locations, Needs, Observed, Training
+from sis.methods.base import Block, FittedMethod, Method, Model, Predictions, methods
+from sis.methods.data import Canvas, Context, Locations, Needs, Observed, Training
 from sis.methods.layers import Layer, Slice
+from sis.methods.simulation.ensembles import Realised
+from sis.methods.simulation.fields import PropertySimulation
 from sis.methods.summaries import QUANTILES
 
 _DRAWS = 256
 
 
 @dataclass(frozen=True)
-class LogRatioModel(Model):
+class LogRatioModel(Realised, Model):
     parts: Sequence[str | None]
     ratios: Mapping[Slice, LogRatios]
     coordinates: Model
@@ -37,6 +39,20 @@ class LogRatioModel(Model):
                 for name, cells in zip(("mean", "sd", *QUANTILES), summary[:, number], strict=True):
                     layers[Layer(replace(depth, variable=part), name)] = cells
         return layers
+
+    def render(self, canvas: Canvas) -> Iterator[Block] | None:
+        drawn = self.coordinates
+        return drawn.blocks(canvas, self._as_parts) if isinstance(drawn, PropertySimulation) and drawn.draws else None
+
+    def warnings(self) -> list[str]:
+        return self.coordinates.warnings()
+
+    def _as_parts(self, drawn: Mapping[Slice, Floats]) -> dict[Slice, Floats]:
+        parts = {}
+        for depth, ratios in self.ratios.items():
+            values = ratios.inverse(np.array([drawn[axis] for axis in _coordinates(depth, len(ratios.axes))]))
+            parts |= {replace(depth, variable=part): own for part, own in zip(self.parts, values, strict=True)}
+        return parts
 
     def doubts(self, locations: Locations) -> dict[str, Booleans]:
         return self.coordinates.doubts(locations)
@@ -65,6 +81,11 @@ class LogRatioMethod(FittedMethod):
 
     def needs(self) -> Needs:
         return _method(self.each).needs()
+
+    def on_canvas(self, context: Context, training: Training | None, canvas: Canvas) -> Context:
+        if self.each.get("intervals") or self.each.get("units"):
+            raise RecipeError("model: `intervals` and `units` are in the unit of one property, not of log-ratios.")
+        return _method(self.each).on_canvas(context, training, canvas)
 
     def fit(self, training: Training, context: Context) -> Model:
         return self._model(training, context, None)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Literal
 
@@ -21,6 +21,7 @@ from sis.methods.surfaces import Fitted, Scale, TrendSettings
 from .cells import Reader, as_block, mapped_windows, read_cells
 from .ensembles import Realised, Summarised, own_seed
 
+Drawn = Mapping[Slice, Floats]
 _APART = (
     "the depths and properties of this map were drawn independently of each other, so the uncertainty of their sums "
     "and differences is wrong"
@@ -47,7 +48,7 @@ class PropertySimulation(Realised, Slices):
     _doubtful: Counter[str] = field(default_factory=Counter)
 
     def render(self, canvas: Canvas) -> Iterator[Block] | None:
-        return self._blocks(canvas) if self.draws else None
+        return self.blocks(canvas) if self.draws else None
 
     def warnings(self) -> list[str]:
         own = [
@@ -56,15 +57,18 @@ class PropertySimulation(Realised, Slices):
         own += [_APART] * (self.draws and len(self.models) > 1)
         return [*own, *(f"{cells:,} cells: {doubt}" for doubt, cells in self._doubtful.items() if cells)]
 
-    def _blocks(self, canvas: Canvas) -> Iterator[Block]:
+    def blocks(self, canvas: Canvas, convert: Callable[[Drawn], Drawn] = dict) -> Iterator[Block]:
+        """`convert` turns the realisations of all slices into those of what is mapped."""
         cells = read_cells(canvas)
         readers = [(model.slices, model.draw(cells)) for model in self.models.values()]
         del cells
         for window, mapped, locations, stretch in mapped_windows(canvas):
             self._doubtful.update({doubt: int(rows.sum()) for doubt, rows in self.doubts(locations).items()})
-            for parts, reader in readers:
-                for part, values in zip(parts, reader(locations, stretch), strict=True):
-                    yield as_block(window, mapped, self.settings.layers(part, values))
+            drawn = {
+                part: own for parts, read in readers for part, own in zip(parts, read(locations, stretch), strict=True)
+            }
+            for part, values in convert(drawn).items():
+                yield as_block(window, mapped, self.settings.layers(part, values))
 
 
 def property_simulation(fitted: Model, settings: Summarised, draws: bool = True) -> PropertySimulation:

@@ -5,7 +5,7 @@ import pytest
 from sis.errors import InputError, ModelError, RecipeError
 from sis.maps.versions import find_version
 from tests.sis.recipes.simulation import VARIOGRAM, class_recipe, load_lines, property_recipe
-from tests.support.farm import GRID, recipe, survey
+from tests.support.farm import GRID, height, recipe, survey
 
 
 def layer(project, name, label):
@@ -54,6 +54,19 @@ def test_depths_are_drawn_together_and_other_maps_apart(farm):
         farm.realisations("clay")
 
 
+def test_a_composition_is_whole_in_every_realisation(farm, tmp_path):
+    table = survey("T", 40, seed=4).query("top == 0")
+    table["silt [%]"] = (20 + 10 * np.sin(table.y / 200)).round(1)
+    table.assign(**{"sand [%]": (100 - table["silt [%]"] - table["clay [%]"]).round(1)}).to_csv(tmp_path / "t.csv")
+    farm.load_profiles(tmp_path / "t.csv", "texture", crs=GRID.crs)
+    target = {"composition": ["sand", "silt", "clay"], "depths": [[0, 20]], "datasets": ["texture"]}
+    farm.build(property_recipe(thresholds=[30]) | {"target": target, "validation": {"folds": 2}})
+    parts = np.array([stack(farm, f"clay:{part}_0-20cm") for part in target["composition"]])
+    np.testing.assert_allclose(parts.sum(axis=0), 100, rtol=1e-6)
+    truth = 2 * height(GRID.centres(*GRID.whole.cells())).mean()
+    assert parts[2].mean() == pytest.approx(truth, abs=0.7) and parts.std(axis=1).min() > 0
+
+
 def test_unconditional_realisations_hear_only_the_trend(farm):
     farm.build(property_recipe(realisations=200, keep=2, conditional=False, variogram=VARIOGRAM))
     assert len(stack(farm, "clay")) == 2
@@ -95,7 +108,9 @@ def test_class_realisations_with_their_areas_and_a_property_on_them(farm):
     stored = "SELECT soil.map_class('soils', geom) = soil_class AS right FROM soil.profile WHERE dataset = 'control'"
     assert points.right.mean() == farm.sql(stored).right.mean() > 0.6
 
-    farm.build(property_recipe(method="nested-simulation", class_map="soils", covariates=[], realisations=30))
+    # The farm's clay does not jump between types, so a short range has to leave the differences to them.
+    nested = {"class_map": "soils", "covariates": [], "variogram": VARIOGRAM | {"range": 20}}
+    farm.build(property_recipe(method="nested-simulation", realisations=30, **nested))
     clay = stack(farm, "clay")
     types, errors = ((own - own.mean(axis=0)) for own in (np.choose(soils.astype(int), [2, 0, 1]), clay))
     assert np.corrcoef(types.ravel(), errors.ravel())[0, 1] > 0.5
