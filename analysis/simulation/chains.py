@@ -1,6 +1,7 @@
 """Markov chains that fill the windows between survey lines (Li and others 2004; Li 2007)."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -10,10 +11,11 @@ from sis.errors import ModelError
 
 from ..arrays import Floats, Integers
 from ..lanes import compiled, inlined, ordered_product
-from ..threads import batches, run_parallel
+from ..threads import run_parallel
 from .cost import Cost
 from .draws import Classes, Keys, pick, stream_keys
 from .lattice import UNKNOWN, ClassLattice, as_class_grid, as_prior_grid
+from .sharing import Write, batches_of, share_out
 from .sheet import Sheet
 
 Chain = Literal["coupled", "triplex", "random-field"]
@@ -144,15 +146,17 @@ class MarkovChains(ClassLattice):
 
     def draw(self, cells: Integers, realisations: int, seed: int) -> Sheet:
         sheet, keys = Sheet(realisations, len(cells), np.uint8), stream_keys(seed, realisations)
+        self.fallbacks_ = sum(share_out(partial(self._draw, cells, keys), realisations, sheet))
+        return sheet
 
+    def _draw(self, cells: Integers, keys: Keys, share: slice, write: Write) -> int:
         def work(part: slice) -> int:
             fields = np.empty((part.stop - part.start, *self.known_.shape), np.uint8)
             fallbacks = _fill(self._survey, self.chain != "coupled", self.chain == "random-field", keys[part], fields)
-            sheet.write(part.start, 0, fields.reshape(len(fields), -1)[:, cells])
+            write(part.start, 0, fields.reshape(len(fields), -1)[:, cells])
             return fallbacks
 
-        self.fallbacks_ = sum(run_parallel(work, batches(realisations, 4)))
-        return sheet
+        return sum(run_parallel(work, batches_of(share, 4)))
 
 
 def _gaps(grid: Integers) -> Integers:

@@ -57,8 +57,6 @@ class MarkovianPrediction(SequentialClasses):
         self._observe(xy, classes, len(self.tables.shares) if self.tables else self.class_count)
         self.tables_ = self.tables or PairTables.estimated(self.xy_, self.coded_, self.pseudo_count, self.variogram)
         self.shares_, self._tree = self.tables_.shares, Tree.of(self.xy_)
-        self.misfits_: list[Floats] = []
-        """While simulating: for each stretch of the path, what `predict_with_misfit` gives."""
         return self
 
     def predict_proba(self, targets: ArrayLike, prior: ArrayLike | None = None) -> Floats:

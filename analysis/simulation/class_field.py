@@ -1,5 +1,6 @@
 """A Markov random field of classes (Potts 1952; Besag 1974), drawn by Gibbs sampling."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from .convergence import CONVERGED, scale_reduction
 from .cost import Cost
 from .draws import CALIBRATION, Classes, pick, stream_keys
 from .lattice import UNKNOWN, ClassLattice, as_class_grid, as_prior_grid, neighbour_steps
+from .sharing import Write, share_out
 from .sheet import Sheet
 
 _CHAINS = 4
@@ -111,7 +113,14 @@ class ClassMarkovField(ClassLattice):
         return Cost(seconds, cells * (150.0 + 40 * classes), cells * realisations)
 
     def draw(self, cells: Integers, realisations: int, seed: int) -> Sheet:
-        sheet, keys = Sheet(realisations, len(cells), np.uint8), stream_keys(seed, _CHAINS)
+        sheet = Sheet(realisations, len(cells), np.uint8)
+        traces = share_out(partial(self._draw, cells, realisations, seed), _CHAINS, sheet)
+        self.scale_reduction_ = scale_reduction(np.concatenate(traces))
+        self.converged_ = self.scale_reduction_ < CONVERGED
+        return sheet
+
+    def _draw(self, cells: Integers, realisations: int, seed: int, chains: slice, write: Write) -> Floats:
+        keys = stream_keys(seed, _CHAINS)
         weights, free = self._weights(self._levels, self.prior_weight_), self._inside & (self.known_ < 0)
         each = -(-realisations // _CHAINS)
 
@@ -125,12 +134,10 @@ class ClassMarkovField(ClassLattice):
                     trace.append(statistics)
                     kept, wait = divmod(sweep - self.burn_in, self.thinning)
                     if not wait and (number := (kept - 1) * _CHAINS + chain) < realisations:
-                        sheet.write(number, 0, field[1:-1, 1:-1].ravel()[cells][None])
+                        write(number, 0, field[1:-1, 1:-1].ravel()[cells][None])
             return trace
 
-        self.scale_reduction_ = scale_reduction(np.array(run_parallel(work, range(_CHAINS))))
-        self.converged_ = self.scale_reduction_ < CONVERGED
-        return sheet
+        return np.array(run_parallel(work, range(chains.start, chains.stop)))
 
     def _matrix(self, estimate: float) -> Floats:
         given = np.asarray(estimate if self.interaction is None else self.interaction, dtype=np.float64)

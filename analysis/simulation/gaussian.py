@@ -1,6 +1,7 @@
 """Sequential Gaussian simulation, of one variable or of several together."""
 
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..variogram.packed import NUGGET
 from .cost import Cost, require_request
 from .draws import FIELD, stream, trend_errors
 from .path import Path, search_metric
+from .sharing import Write, batches_of, share_out
 from .sheet import Sheet
 
 _TOGETHER = 2 * WIDTH
@@ -130,10 +132,15 @@ class SequentialGaussian:
 
     def residuals(self, targets: Floats, realisations: int, seed: int, dtype: DTypeLike = np.float32) -> Sheet:
         """A column per target, and for each variable in turn a row per realisation."""
+        sheet = Sheet(self.variables * realisations, len(targets), dtype)
+        share_out(partial(self._draw, targets, realisations, seed), realisations, sheet)
+        return sheet
+
+    def _draw(self, targets: Floats, realisations: int, seed: int, share: slice, write: Write) -> None:
         nodes, known, steps = self._plan(targets, seed)
         values = self.system.values if self._alternatives is None else self._alternatives[0][:realisations]
         at_data = (values - ordered_product(self._trends(realisations, seed), self.system.design.T))[:, :known]
-        sheet, count = Sheet(self.variables * realisations, len(targets), dtype), steps[0].shape[0]
+        count = steps[0].shape[0]
 
         def work(together: slice) -> None:
             field = aligned_zeros((known + count) * _TOGETHER).reshape(-1, _TOGETHER)
@@ -147,12 +154,11 @@ class SequentialGaussian:
             for part in batches(len(targets), 8 * _PART):
                 for variable in range(self.variables):
                     block = field.take(nodes[part, variable], axis=0)[:, : used.shape[1]].T
-                    sheet.write(variable * realisations + together.start, part.start, block)
+                    write(variable * realisations + together.start, part.start, block)
 
-        groups = batches(realisations, _TOGETHER)
+        groups = batches_of(share, _TOGETHER)
         at_once = int(np.clip(_MOST_BYTES_AT_WORK // (8 * _TOGETHER * (known + count)), 1, thread_count()))
         run_parallel(lambda first: [work(group) for group in groups[first::at_once]], range(at_once))
-        return sheet
 
     def _trends(self, realisations: int, seed: int) -> Floats:
         trend = self.system.trend

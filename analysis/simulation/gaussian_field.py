@@ -1,5 +1,6 @@
 """A Gaussian Markov random field on a grid (Besag 1974; Brus and Heuvelink 2007, ch. 4), drawn by Gibbs sampling."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..threads import run_parallel, serial_blas
 from .cost import Cost, require_request
 from .draws import FIELD, stream, trend_errors
 from .lattice import neighbour_steps
+from .sharing import Write, share_out
 from .sheet import Sheet
 
 _SHORTEST_REACH, _LONGEST_FITTED_REACH, _LONGEST_REACH = 0.1, 50.0, 200.0
@@ -114,16 +116,22 @@ class GaussianMarkovField:
         at_data = self._data.values - ordered_product(self.coefficients(realisations, seed), self._data.design.T)
         self._count_sweeps(free)
         sheet = Sheet(realisations, len(cells), dtype)
+        share_out(partial(self._draw, cells, seed, free, known, at_data[:, on_grid]), realisations, sheet)
+        return sheet
+
+    def _draw(
+        self, cells: Integers, seed: int, free: NDArray[Any], known: Any, at_data: Floats, share: slice, write: Write
+    ) -> None:
+        frame = self._margin + 1
 
         def work(number: int) -> None:
             field, noise, random = np.zeros(free.shape), np.empty(free.shape), stream(seed, FIELD, number)
-            field[known] = at_data[number, on_grid]
+            field[known] = at_data[number]
             for _ in range(self.sweeps_):
                 self._sweep(field, free, random.standard_normal(out=noise))
-            sheet.write(number, 0, field[frame:-frame, frame:-frame].ravel()[cells][None])
+            write(number, 0, field[frame:-frame, frame:-frame].ravel()[cells][None])
 
-        run_parallel(work, range(realisations))
-        return sheet
+        run_parallel(work, range(share.start, share.stop))
 
     def _count_sweeps(self, free: NDArray[Any]) -> None:
         """Follows the difference between two chains that share their random numbers."""

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..threads import batches, run_parallel, thread_count
 from .cost import Cost, require_request
 from .draws import MOST_CLASSES, Classes, Keys, stream_keys
 from .path import Path
+from .sharing import Write, batches_of, share_out
 from .sheet import Sheet
 
 Advance = Callable[[Classes, Keys], None]
@@ -29,6 +31,8 @@ class SequentialClasses(ABC):
     """One row per location; those whose class is certain come first."""
     coded_: Floats
     """The probabilities of the classes there."""
+    misfits_: list[Floats]
+    """After simulating: for each stretch of the path, how far the model contradicts itself, if it can."""
 
     def simulate(
         self, targets: ArrayLike, realisations: int = 100, seed: int = 1, prior: ArrayLike | None = None
@@ -50,22 +54,29 @@ class SequentialClasses(ABC):
         return Cost(cells * (passes * once + realisations * each), memory, cells * realisations)
 
     def draw(self, targets: Floats, realisations: int, seed: int, prior: ArrayLike | None = None) -> Sheet:
-        local, path = self._prior(prior, len(targets)), self._path(targets, seed)
-        sheet, keys = Sheet(realisations, len(targets), np.uint8), stream_keys(seed, realisations)
+        local, keys = self._prior(prior, len(targets)), stream_keys(seed, realisations)
+        sheet = Sheet(realisations, len(targets), np.uint8)
+        self.misfits_ = share_out(partial(self._draw, targets, seed, local, keys), realisations, sheet)[0]
+        return sheet
+
+    def _draw(self, targets: Floats, seed: int, local: Floats, keys: Keys, share: slice, write: Write) -> list[Floats]:
+        # A worker may draw several shares at once, and each pass along the path finds the same misfits.
+        own, path = copy(self), self._path(targets, seed)
         threads, size = thread_count(), self._part_size()
         parts = path.parts(size, self._first_drawn())
-        for some in batches(realisations, max(_MOST_BYTES_AT_WORK // len(path), 1)):
+        for some in batches_of(share, max(_MOST_BYTES_AT_WORK // len(path), 1)):
+            own.misfits_ = []
             groups = np.array_split(keys[some], min(threads, some.stop - some.start))
             fields = [np.zeros((len(path), len(group)), np.uint8) for group in groups]
             for field in fields:
                 field[: path.known] = self.coded_.argmax(axis=1)[:, None]
             for wave in batches(len(parts), 2 * threads):
-                steps = run_parallel(partial(self._prepare, path, local), parts[wave])
+                steps = run_parallel(partial(own._prepare, path, local), parts[wave])
                 run_parallel(partial(_advance, steps), list(zip(fields, groups, strict=True)))
             for part in batches(len(targets), 2**17):
                 block = np.hstack([field.take(path.nodes[part, 0], axis=0) for field in fields])
-                sheet.write(some.start, part.start, block.T)
-        return sheet
+                write(some.start, part.start, block.T)
+        return own.misfits_
 
     def _observe(self, xy: ArrayLike, classes: ArrayLike, class_count: int | None) -> np.ndarray:
         """Sets `xy_` and `coded_`, and returns the location of each point. Points at one place are averaged."""

@@ -48,7 +48,7 @@ def build_map(database: Database, recipe: Recipe, workers: Workers, force: bool 
             writer = RasterWriter(writing, inputs.area.grid)
             start = time.perf_counter()
             product = fit(inputs)
-            canvas = StoredCanvas(reading, inputs.area, workers.spread())
+            canvas = StoredCanvas(reading, inputs.area)
             validation, warnings = None, list[str]()
             if isinstance(product, Model):
                 # First, because it may fail and costs less than the map. A fold takes about as long as the fit.

@@ -12,7 +12,7 @@ from sis.errors import InputError, RecipeError
 from sis.grid import Grid, Window
 from sis.maps.recipe import GridSettings, Recipe
 from sis.maps.sources import Source, Sources, require_compatible
-from sis.methods.data import Locations, Spread, in_turn
+from sis.methods.data import Locations
 from sis.survey.features import Features
 
 _MOST_CELLS = 10**11
@@ -51,7 +51,6 @@ class StoredCanvas:
 
     connection: Connection
     area: Area
-    spread: Spread = in_turn
 
     @property
     def grid(self) -> Grid:

@@ -73,7 +73,7 @@ def predict_to_files(
     stored = stored_model(connection, version, grid=grid, support=request.support, depths=request.depths)
     model, context = stored.model, stored.context
     coder = Coder(model, context, stored.inputs.recipe.grid.precision == "double")
-    canvas = StoredCanvas(connection, stored.area, workers.spread())
+    canvas = StoredCanvas(connection, stored.area)
     tags: dict[str, object] = {"model": str(version), "target": version.target, "support": context.support}
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -76,7 +76,7 @@ def verify_version(database: Database, connection: Connection, version: Version,
     rasters = {stored.layer: stored.raster for stored in version.layers(connection)}
     tallies = {layer: _Tally() for layer in rasters}
     with as_of(connection, version.revision):
-        canvas = StoredCanvas(connection, inputs.area, workers.spread())
+        canvas = StoredCanvas(connection, inputs.area)
         finish = partial(_rounded, {layer: raster.pixel_type for layer, raster in rasters.items()})
         for window, layers in render(fit(inputs), canvas, database, workers, finish):
             for layer, cells in layers.items():

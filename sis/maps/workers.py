@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
 
+from sis.analysis.simulation.sharing import drawing_on
 from sis.errors import InputError
 from sis.maps.pools import LocalPool, Pool, Work, local_cores
 from sis.methods.data import Spread
@@ -39,6 +40,7 @@ class Workers(ExitStack):
     def __enter__(self) -> Self:
         if self._scheduler:
             self._cluster = self.enter_context(_dask_pool(self._scheduler))
+            self.enter_context(drawing_on(self))
         self.enter_context(threadpool_limits(1))
         return self
 
@@ -46,10 +48,15 @@ class Workers(ExitStack):
     def remote(self) -> bool:
         return self._scheduler is not None
 
+    @property
+    def size(self) -> int:
+        """How many tasks run at once."""
+        return self._cluster.size if self._cluster else self._count or local_cores()
+
     def get_ready(self, modules: Sequence[str]) -> None:
         """Start the processes for long work that is sure to come, on cores that would be idle until then."""
-        if not (self.remote or self._waiting) and (count := self._count or local_cores()) > 1:
-            self._waiting = LocalPool(count, modules)
+        if not (self.remote or self._waiting) and self.size > 1:
+            self._waiting = LocalPool(self.size, modules)
             self.callback(self._waiting.close)
 
     def spread(self, seconds_each: float = 0) -> Spread:

@@ -187,10 +187,6 @@ class Canvas(Protocol):
     @property
     def grid(self) -> Grid: ...
 
-    @property
-    def spread(self) -> Spread:
-        """Runs independent work, such as realisations, on the cores or the cluster that the tiles would use."""
-
     def read(self, name: str, window: Window) -> Floats:
         """One covariate on the map's cells. The window may reach beyond the grid."""
 

@@ -13,6 +13,7 @@ import sis
 from sis.maps import dask_pool, workers
 from sis.maps.workers import Workers
 from sis.progress import Progress
+from tests.sis.recipes.simulation import VARIOGRAM, property_recipe
 from tests.support.changes import assert_same_cells
 from tests.support.farm import recipe
 
@@ -22,6 +23,15 @@ LARGE = recipe(
     model={"method": "regression-kriging", "covariates": ["height"], "neighbours": 4, "transform": "none"},
     validation={"folds": 3},
 )
+
+
+class Told(Progress):
+    def __init__(self):
+        self.steps = {}
+
+    def track(self, steps, description, total):
+        self.steps[description] = total
+        return steps
 
 
 def assert_same_version(project, a, b):
@@ -40,6 +50,11 @@ def test_processes_and_a_cluster_give_the_cells_of_one_process_also_when_a_worke
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
         assert min(executed.values()) > 0
         assert sum(executed.values()) >= 24 + 3
+
+        drawn = property_recipe("drawn", variogram=VARIOGRAM, realisations=5)
+        here, farm._progress = farm.build(drawn), (told := Told())
+        assert_same_version(farm, here, farm.build(drawn, force=True, scheduler=cluster.scheduler_address))
+        assert told.steps["Drawing"] == 2
         pids = client.run(os.getpid)
 
         class Accident(Progress):

@@ -13,6 +13,7 @@ import cloudpickle
 import numpy as np
 import pytest
 
+from sis.analysis.simulation.sharing import drawing_on
 from sis.maps.cells import StoredCanvas
 from sis.maps.stored import stored_model
 from sis.maps.versions import find_version
@@ -26,6 +27,15 @@ for path in sorted(Path(__file__).parent.glob("*.py")):
             CASES.setdefault(key, case)
 
 
+class Elsewhere:
+    """As a cluster would, it runs a copy of the work, and in no fixed order."""
+
+    size = 3
+
+    def run(self, work, items, total, description):
+        return [pickle.loads(cloudpickle.dumps(work))(item) for item in items[::-1]][::-1]
+
+
 def test_every_method_has_a_case():
     assert set(METHODS) - set(CASES) == set()
 
@@ -37,7 +47,8 @@ def test_a_version_verifies(key, farm, tmp_path):
     name = farm.build(recipe)
     assert farm.build(recipe) == name
     shutil.rmtree(folder)
-    found = farm.verify(name)
+    with drawing_on(Elsewhere()):
+        found = farm.verify(name)
     assert found.exact, found
     with farm._database.snapshot() as connection:
         version = find_version(connection, name)
