@@ -17,6 +17,8 @@ sis load profiles "$data"/aqp_profiles/sierraTransect_*.csv --dataset sierra-tra
 sis load profiles "$data"/baranja_hill/barxyz.csv --dataset baranja-heights --mapping "$here"/baranja-hill/heights.toml
 sis load profiles "$data"/bor_serbia/bor.csv --dataset bor --mapping "$here"/bor/mapping.toml
 sis load profiles "$data"/brus_voorst/grdVoorst.csv --dataset voorst --mapping "$here"/voorst/mapping.toml
+sis load profiles "$data"/brus_xuancheng/sampleXuancheng.csv --dataset xuancheng --mapping "$here"/xuancheng/survey.toml
+sis load profiles "$data"/brus_xuancheng/sampleXuancheng.csv --dataset xuancheng-control --mapping "$here"/xuancheng/control.toml
 sis load profiles "$data"/cookfarm/profiles.csv "$data"/cookfarm/readings.csv --dataset cookfarm --mapping "$here"/cookfarm/readings.toml
 sis load profiles "$data"/ebergotzen/eberg.csv --dataset ebergotzen --mapping "$here"/ebergotzen/mapping.toml
 sis load profiles "$data"/edgeroi/sites.csv "$data"/edgeroi/horizons.csv --dataset edgeroi --mapping "$here"/edgeroi/mapping.toml

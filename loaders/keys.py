@@ -26,7 +26,7 @@ def identify_rows(rows: RowReader, dated_visits: bool) -> None:
             parts.append(_dates(rows, column))
         else:
             for text in set(distinct(column.cells)) & rows.table.typed_dates:
-                rows.set_aside(column.cells == text, "turned_into_date", TURNED_INTO_A_DATE.format(text))
+                rows.set_aside(column.cells == text, "turned_into_date", TURNED_INTO_A_DATE.format(text), column=column)
             parts.append(rewritten(column.cells, lambda text: text or None))
     date = [place for place, column in enumerate(key) if "date" in fields and column.header == fields["date"].header]
     needed = [part for place, part in enumerate(parts) if place not in date or len(key) == 1]

@@ -53,7 +53,9 @@ class RowReader:
             number, cell = int(self.numbers[places[0]]), column.cells[places[0]]
             self.findings.append(Finding(self.table.name, severity, kind, message, number, column.header, None, cell))
 
-    def set_aside(self, rows: Rows, kind: str, message: str, only: Sequence[str] = ()) -> None:
+    def set_aside(
+        self, rows: Rows, kind: str, message: str, only: Sequence[str] = (), column: Column | None = None
+    ) -> None:
         """Whole rows, with their text. `only` are the headers of one layer of a wide row, whose other layers stay."""
         places = np.flatnonzero(rows & self.kept)
         if not len(places):
@@ -61,7 +63,7 @@ class RowReader:
         cells = self.table.cells.iloc[places][list(only or self.table.cells)]
         for number, profile, row in zip(*self._identify(places), cells.to_numpy().tolist(), strict=True):
             original = json.dumps(dict(zip(cells.columns, row, strict=True)), ensure_ascii=False)
-            header = only[0] if only else None
+            header = column.header if column else only[0] if only else None
             self.findings.append(
                 Finding(self.table.name, "set_aside", kind, message, number, header, profile, original)
             )

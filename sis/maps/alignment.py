@@ -15,6 +15,7 @@ from sis.db.rasters import Raster
 from sis.grid import Grid, Window
 
 _MOST_SAMPLES_PER_AXIS = 16
+_MOST_INTERPOLATED_SAMPLES = 16
 _SAMPLES_AT_ONCE = 1_000_000
 
 
@@ -70,9 +71,11 @@ class AlignedRaster:
         down, across = self._lattice
         places = self.grid.centres((rows[:, None] + down).ravel(), (columns[:, None] + across).ravel())
         places = transform(places, self.grid.crs, self.raster.grid.crs)
-        if len(down) == 1 and not self.categorical:
-            return self._bilinear(connection, places)
-        samples = self.raster.cells(connection, *self.raster.grid.cell_of(places)).reshape(len(rows), -1)
+        # With few samples, those of the nearest cell would shift the raster by a good part of a cell.
+        if not self.categorical and len(down) <= _MOST_INTERPOLATED_SAMPLES:
+            samples = self._bilinear(connection, places).reshape(len(rows), -1)
+        else:
+            samples = self.raster.cells(connection, *self.raster.grid.cell_of(places)).reshape(len(rows), -1)
         known = np.isfinite(samples).sum(axis=1)
         values = _commonest(samples) if self.categorical else np.nansum(samples, axis=1) / np.maximum(known, 1)
         return np.where(2 * known >= len(down), values, np.nan)

@@ -35,9 +35,9 @@ _HORIZONS = """
     FROM layers ORDER BY profile COLLATE "C", layer_id
 """
 _MEASUREMENTS = """
-    SELECT l.profile, l.layer_id, l.top_cm AS "top [cm]", l.bottom_cm AS "bottom [cm]", y.name AS property,
-           m.qualifier, m.value, y.unit, m.error_sd, c.name AS procedure, m.origin, m.delivered, m.licence,
-           CAST(m.extra AS text) AS extra
+    SELECT l.profile, l.layer_id, l.kind AS layer_kind, l.top_cm AS "top [cm]", l.bottom_cm AS "bottom [cm]",
+           y.name AS property, m.qualifier, m.value, y.unit, m.error_sd, c.name AS procedure, m.origin, m.delivered,
+           m.licence, CAST(m.extra AS text) AS extra
     FROM layers l JOIN sis.measurement m ON m.layer_id = l.id JOIN sis.property y ON y.id = m.property_id
     LEFT JOIN sis.procedure c ON c.id = m.procedure_id ORDER BY l.profile COLLATE "C", l.layer_id, m.id
 """

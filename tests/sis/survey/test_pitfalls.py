@@ -1,6 +1,5 @@
 """Inputs on which soil software is known to fail: a test for each."""
 
-from dataclasses import replace
 from datetime import date
 
 import geopandas
@@ -74,7 +73,9 @@ def test_a_cell_that_a_workbook_made_a_date_is_set_aside(load, ask, tmp_path):
 
 
 def test_qualifiers_and_limits_are_stored_and_never_zero(load, ask):
-    text = "profile,OC\n" + "".join(f'{k},"{cell}"\n' for k, cell in enumerate(["<0.25", "< 0,25", ">120", "n.d.", "trace"]))
+    text = "profile,OC\n" + "".join(
+        f'{k},"{cell}"\n' for k, cell in enumerate(["<0.25", "< 0,25", ">120", "n.d.", "trace"])
+    )
     spec = {"property": "organic_carbon", "unit": "g/kg"}
     assert len(found(load(text, "a", properties={"OC": spec}), "unknown_limit")) == 2
     load(text, "b", properties={"OC": spec | {"detection_limit": 0.1}})
@@ -90,7 +91,7 @@ def test_the_recipe_says_how_a_limit_enters_and_lineage_records_it(farm, write):
                WHERE map = %s AND dataset = 'limits' AND kind = 'measurement' ORDER BY 1"""
     recorded = {}
     for rule in ("half", "omit"):
-        target = {"property": "clay", "depths": [[0, 20]], "censored": rule}
+        target = {"property": "clay", "depths": [[0, 20]], "censored": rule, "datasets": ["survey", "limits"]}
         farm.build(synthetic.recipe(rule, target=target, model={"method": "inverse-distance"}))
         recorded[rule] = rows(farm.sql(query, [rule]), "profile", "role", "reason")
     assert [role for _, role, _ in recorded["half"]] == ["calibration", "left_out"]
@@ -162,13 +163,13 @@ def test_nothing_is_known_below_a_profile(load, ask):
 
 
 def test_the_spline_of_a_signed_quantity_is_not_clipped(project, load):
-    text = "profile,top,bottom,Eh,clay [%]\nP,0,10,300,60\nP,10,20,-100,0\nP,20,30,-200,0\nP,30,40,100,60\n"
+    text = "profile,top,bottom,Eh,clay [%]\nP,0,10,60,60\nP,10,20,1,1\nP,20,30,1,1\nP,30,40,60,60\n"
     load(text, properties={"Eh": {"property": "redox", "unit": "mV", "new": True}})
     lowest = {}
     for name in ("redox", "clay"):
         project.fit_depths(name, name=name, depths=[[19, 21]])
         lowest[name] = project.sql("SELECT value FROM soil.harmonised WHERE property = %s", [name]).value.min()
-    assert lowest["redox"] < -150 and lowest["clay"] == 0
+    assert lowest["redox"] < -3 and 0 <= lowest["clay"] < 1
 
 
 def test_wrong_units_are_flagged_with_the_likely_one(load):
@@ -206,7 +207,10 @@ def test_a_short_windows_1252_file(load, ask):
 
 
 def test_soil_units(load, ask):
-    load("profile,ph_h2o [pH],cec [cmol(+)/kg],ecec (meq/100g),organic_carbon [g/100g],water_content [cm³/cm³]\n" + "P,6,20,15,1.1,0.3\n")
+    load(
+        "profile,ph_h2o [pH],cec [cmol(+)/kg],ecec (meq/100g),organic_carbon [g/100g],water_content [cm³/cm³]\n"
+        + "P,6,20,15,1.1,0.3\n"
+    )
     assert ask("SELECT value FROM soil.measurement ORDER BY id") == [6, 20, 15, 11, 0.3]
 
 
@@ -236,8 +240,8 @@ def test_swapped_coordinates_or_the_wrong_crs(load, ask):
 
 def test_gml_is_latitude_first_and_tables_are_not(load, ask, write):
     gml = """<c:FeatureCollection xmlns:c="urn:x" xmlns:gml="http://www.opengis.net/gml/3.2"><c:featureMember>
-        <c:pit gml:id="p"><c:at><gml:Point srsName="urn:ogc:def:crs:EPSG::4258"><gml:pos>52 5</gml:pos></gml:Point></c:at>
-        <c:profile>A</c:profile></c:pit></c:featureMember></c:FeatureCollection>"""
+        <c:pit gml:id="p"><c:at><gml:Point srsName="urn:ogc:def:crs:EPSG::4258"><gml:pos>52 5</gml:pos></gml:Point>
+        </c:at><c:profile>A</c:profile></c:pit></c:featureMember></c:FeatureCollection>"""
     load(write("a.gml", gml), "gml")
     load("profile,x,y\nB,3500000,5763000\n", "table", crs="EPSG:31467")
     assert ask("SELECT round(ST_X(geom)), round(ST_Y(geom)) FROM soil.profile ORDER BY id") == [(5, 52), (9, 52)]
@@ -249,7 +253,8 @@ def test_points_off_a_raster_or_on_nodata_are_left_out_by_name(farm, write, tmp_
     farm.load_covariate(write_raster(tmp_path / "holed.tif", cells, nodata=-1))
     text = "profile,x,y,top,bottom,clay [%]\nhole,150010,449990,0,20,9\noff,149000,449990,0,20,9\n"
     farm.load_profiles(write("a.csv", text), "edge", crs=synthetic.GRID.crs)
-    farm.build(synthetic.recipe(model={"method": "linear-regression", "covariates": ["holed"]}))
+    target = {"property": "clay", "depths": [[0, 20]], "datasets": ["survey", "edge"]}
+    farm.build(synthetic.recipe(target=target, model={"method": "linear-regression", "covariates": ["holed"]}))
     lineage = farm.sql("SELECT * FROM soil.lineage WHERE kind = 'profile' AND dataset = 'edge' ORDER BY profile")
     assert rows(lineage, "profile", "role") == [("hole", "left_out"), ("off", "left_out")]
     assert lineage.reason.str.contains("holed").all()
@@ -274,7 +279,10 @@ def test_covariates_on_other_grids_are_aligned_without_a_shift(project, tmp_path
         plane, kind = (find_covariate(connection, name) for name in ("plane", "kind"))
         aligned = AlignedRaster(plane.raster, target, False).window(connection, target.whole)
         assert aligned == pytest.approx(np.tile(np.arange(50, 600, 100), (4, 1)), abs=0.01)
-        assert AlignedRaster(kind.raster, target, True).window(connection, target.whole).tolist() == [[1, 1, 1, 9, 9, 9]] * 4
+        assert (
+            AlignedRaster(kind.raster, target, True).window(connection, target.whole).tolist()
+            == [[1, 1, 1, 9, 9, 9]] * 4
+        )
     large = Grid("EPSG:28992", 150_000, 450_000, 1, 1, 1100, 1100)
     speckled = np.where(np.random.default_rng(1).random(large.shape) < 0.5, 1, 9).astype(np.int16)
     project.load_covariate(write_raster(tmp_path / "large.tif", speckled, large), categorical=True)

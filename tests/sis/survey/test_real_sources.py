@@ -1,0 +1,84 @@
+"""The real surveys, by the commands of examples/load-all.sh. Expected figures are counted from the files here."""
+
+import csv
+import json
+import shlex
+import shutil
+from pathlib import Path
+
+import geopandas
+import pandas as pd
+import pytest
+
+
+def commands(root, data):
+    for line in (root / "examples" / "load-all.sh").read_text().splitlines():
+        if line.startswith("sis "):
+            words = shlex.split(line.replace("$data", str(data)).replace("$here", str(root / "examples")))[1:]
+            yield [
+                path
+                for word in words
+                for path in (sorted(Path(word).parent.glob(Path(word).name)) if "*" in word else [word])
+            ]
+
+
+def records(path):
+    with path.open(encoding="latin-1") as file:
+        lines = (line for line in file if not line.startswith("#"))
+        return sum(1 for row in csv.reader(lines) if row) - 1
+
+
+def test_every_survey_loads_and_every_row_is_accounted_for(project, cli, root, data):
+    folders = set()
+    for words in commands(root, data):
+        report = json.loads(cli("", *words, "--json").out)
+        paths = [Path(word) for word in words if str(word).startswith(str(data))]
+        folders |= {path.relative_to(data).parts[0] for path in paths}
+        files = {file["name"]: file for file in report["files"] if file["rows_read"] is not None}
+        for path in (path for path in paths if path.suffix == ".csv"):
+            assert files[path.name]["rows_stored"] + files[path.name]["rows_set_aside"] == records(path), path
+        if words[1] == "profiles":
+            assert sum(file["rows_stored"] for file in files.values()) > 0
+    assert folders == {folder.name for folder in data.iterdir() if folder.is_dir()}
+
+    for name, folder in (("afsp", "afsp"), ("isis", "isric_isis")):
+        horizons = pd.read_csv(data / folder / "horizons.csv")
+        usable = horizons[horizons.UHDICM.notna() & ~(horizons.LHDICM < horizons.UHDICM)]
+        query = "SELECT count(*), sum(value) FROM soil.measurement WHERE dataset = %s AND property = 'organic_carbon'"
+        assert project.sql(query, [name]).iloc[0].tolist() == pytest.approx(
+            [usable.ORCDRC.count(), usable.ORCDRC.sum()]
+        )
+        assert project.sql("SELECT count(*) FROM soil.horizon WHERE dataset = %s", [name]).iloc[0, 0] == len(usable)
+
+    # WoSIS gives the mean of the replicates itself.
+    query = """SELECT max(abs(mean - stated)) FROM (
+                   SELECT avg(value) AS mean, min(CAST(extra ->> 'value_avg' AS float)) AS stated FROM soil.measurement
+                   WHERE dataset = 'wosis' GROUP BY horizon_id, property) layers"""
+    assert project.sql(query).iloc[0, 0] < 0.051
+    bro = project.sql(
+        "SELECT string_agg(designation, ' ' ORDER BY top_cm) FROM soil.horizon WHERE profile LIKE '%0243'"
+    )
+    assert bro.iloc[0, 0] == "Ahg Cg Cw Cu Cr"
+
+
+def test_ssurgo_from_a_zip_against_its_own_aggregates(project, data, tmp_path):
+    """The export's muaggatt table holds the weighted available water of each unit for 0-25 cm."""
+    folder = data / "ssurgo_ar017"
+    archive = shutil.make_archive(tmp_path / "area", "zip", data, folder.name)
+    assert project.load_ssurgo(archive, "area", dry_run=True).revision is None
+    assert project.load_ssurgo(archive, "area").revision == 1
+    assert project.sql("SELECT count(*) FROM soil.revision").iloc[0, 0] == 1
+    columns = pd.read_csv(folder / "tabular" / "mstabcol.txt", sep="|", header=None, encoding="latin-1")
+    names = columns[columns[0] == "muaggatt"].sort_values(1)[2]
+    stated = (
+        pd.read_csv(folder / "tabular" / "muaggatt.txt", sep="|", names=names).set_index("musym").aws025wta.dropna()
+    )
+    found = project.sql("SELECT * FROM soil.map_unit_property('area', 'available_water', 0, 25, 'weighted')")
+    assert len(stated) > 30
+    assert (found.set_index("map_unit").value * 25)[stated.index].tolist() == pytest.approx(stated.tolist(), abs=0.011)
+    polygons = geopandas.read_file(folder / "spatial" / "soilmu_a_ar017.shp").iloc[::250]
+    for point, symbol in zip(polygons.representative_point(), polygons.MUSYM, strict=True):
+        assert (
+            project.sql("SELECT soil.map_unit_at('area', ST_Point(%s, %s, 4326))", [point.x, point.y]).iloc[0, 0]
+            == symbol
+        )
