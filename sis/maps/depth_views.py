@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from sqlalchemy import Connection
 
 from sis.analysis.depth.stocks import STOCK_PER_CM, STOCK_UNIT
@@ -15,9 +14,12 @@ from sis.crs import LOCAL, crs_name, normalise_crs, transform
 from sis.db.frames import read_frame
 from sis.errors import InputError, NotFoundError, suggest
 from sis.maps.depth_fits import Survey
+from sis.maps.display.figure import Figure
+from sis.maps.display.names import in_words
 from sis.maps.sketches import plot_prediction, plot_survey, sketch_profiles
 from sis.maps.stored import stored_model
 from sis.maps.versions import Version
+from sis.methods.layers import INTEGRAL
 from sis.methods.soil_types import TYPE_SHARE
 from sis.survey.horizons import read_horizons
 
@@ -97,9 +99,9 @@ def map_at(
 def map_plot(connection: Connection, version: Version, place: tuple[float, float], crs: str | None) -> Figure:
     """A map of depth functions is drawn by the centimetre, and a stock as its content by volume."""
     table = map_at(connection, version, place, crs, None)
-    if any(one.layer.statistic == "integral" for one in version.layers(connection)):
+    if any(one.layer.statistic == INTEGRAL for one in version.layers(connection)):
         table = map_at(connection, version, place, crs, list(pairwise(np.linspace(0, table.bottom_cm.max(), 101))))
-    unit, subject = table.unit[0], (version.target or "").replace("_", " ")
+    unit, subject = table.unit[0], in_words(version.target or "")
     if unit == STOCK_UNIT:
         unit, subject = "kg/m3", subject.removesuffix(" stock")
         for name in ("mean", "q05", "q95"):

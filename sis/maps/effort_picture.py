@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from sis.errors import InputError
+from sis.maps.display.figure import Figure
 from sis.maps.effort import SLICE_COLUMNS
 from sis.methods.layers import Slice
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib.figure import Figure
 from scipy.special import ndtri
 from sqlalchemy import Connection
 
@@ -15,6 +14,7 @@ from sis.analysis.transforms import BlockAverage, mean_of_inverses
 from sis.analysis.variogram import empirical_variogram
 from sis.crs import transform
 from sis.errors import InputError
+from sis.maps.display.figure import Figure
 from sis.maps.stored import StoredModel, stored_model
 from sis.maps.versions import Version
 from sis.methods.base import Slices

@@ -9,12 +9,12 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from sis.analysis.arrays import Floats, Integers
 from sis.analysis.depth import DepthFunction
 from sis.errors import InputError
+from sis.maps.display.figure import Figure
 from sis.maps.soil_colours import soil_colour
 
 _INK = "#1f4e79"

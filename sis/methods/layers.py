@@ -6,6 +6,9 @@ from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
 
+INTEGRAL = "integral"
+"""The statistic of a depth function summed from the surface, from which SQL answers for any depth."""
+
 
 @dataclass(frozen=True)
 class Slice:

@@ -18,11 +18,10 @@ from sis.loaders.vocabulary import Property
 from sis.methods.base import FittedMethod, Model, Predictions
 from sis.methods.data import Context, Locations, Needs, Training
 from sis.methods.depth_rules import DepthRules
-from sis.methods.layers import Layer, Slice
+from sis.methods.layers import INTEGRAL, Layer, Slice
 from sis.methods.soil_types import TYPE_SHARE, SoilTypes
 from sis.methods.summaries import QUANTILES
 
-INTEGRAL = "integral"
 _KNOTS = (5, 10, 15, 20, 25, 30, 40, 50, 60, 70, 80, 100, 120, 150, 200)
 _DRAWS_AT_ONCE = 32_768
 

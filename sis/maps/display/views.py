@@ -15,7 +15,7 @@ from sis.grid import LegendClass
 from sis.maps.display.colours import Classes, Ramp, Scale, ramp_for
 from sis.maps.display.names import layer_title
 from sis.maps.versions import StoredLayer, Version
-from sis.methods.layers import Layer, Slice
+from sis.methods.layers import INTEGRAL, Layer, Slice
 
 WHITENED = "whitened"
 Image = NDArray[np.uint8]
@@ -71,10 +71,13 @@ class Views:
     def __init__(self, connection: Connection, version: Version) -> None:
         self.version = version
         self.stored = {one.layer: one for one in version.layers(connection)}
-        self.slices = list(dict.fromkeys(layer.slice for layer in self.stored))
+        shown = [layer for layer in self.stored if layer.statistic != INTEGRAL]
+        parts = list(dict.fromkeys(layer.slice for layer in shown))
+        # A slice with nothing but the parameters of each class stays out of reports and pictures.
+        self.slices = list(dict.fromkeys(layer.slice for layer in shown if not layer.class_code)) or parts
         self._whitenings = {part: found for part in self.slices if (found := self._whitening(connection, part))}
-        self.layers = [*self.stored, *(Layer(part, WHITENED) for part in self._whitenings)]
-        self._by_label = {layer.label: layer for layer in self.layers}
+        self.layers = [*shown, *(Layer(part, WHITENED) for part in self._whitenings)]
+        self._by_label = {layer.label: layer for layer in [*self.stored, *self.layers]}
         self._views: dict[Layer, View] = {}
 
     def find(self, label: str) -> Layer:

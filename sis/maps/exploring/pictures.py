@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.special import ndtri
 
@@ -15,6 +14,7 @@ from sis.analysis.arrays import Floats
 from sis.analysis.transforms import transform_from
 from sis.analysis.variogram.models import variogram_from
 from sis.errors import InputError
+from sis.maps.display.figure import Figure
 from sis.maps.display.names import in_words, slice_title
 from sis.maps.exploring.exploration import Exploration
 from sis.methods.data import Sample

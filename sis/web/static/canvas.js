@@ -11,7 +11,7 @@ const crs = L.extend({}, MERCATOR, {
   distance: (a, b) => (local ? MERCATOR.project(a).distanceTo(MERCATOR.project(b)) : MERCATOR.distance(a, b)),
 });
 
-export const map = L.map("canvas", { crs, maxZoom: 22, zoomSnap: 0.25, attributionControl: false });
+export const map = L.map("canvas", { crs, maxZoom: 22, attributionControl: false });
 L.control.scale({ imperial: false }).addTo(map);
 ["left", "right", "boundaries"].forEach((name, i) => (map.createPane(name).style.zIndex = 210 + 10 * i));
 
@@ -68,7 +68,8 @@ export const showProfiles = latest(async (isCurrent, wanted) => {
   const page = wanted ? await ask(address`profiles`, { bbox, local, limit: MOST_PROFILES }) : { features: [] };
   if (!isCurrent()) return;
   profiles.clearLayers();
-  const radius = page.features.length > 200 ? 2.75 : 4;
+  const roomy = (map.getSize().x * map.getSize().y) / page.features.length;
+  const radius = roomy > 4000 ? 4 : roomy > 1500 ? 2.75 : 2;
   const style = { renderer, radius, weight: 1, color: "white", fillColor: "#111", fillOpacity: 1 };
   for (const feature of page.features) {
     const { x, y, dataset, profile } = feature.properties;

@@ -130,7 +130,8 @@ const showMap = latest(async (isCurrent, { moved = false } = {}) => {
   if (!statuses.has(state.map)) learnStatus({ map: state.map }).catch(complain);
   const [key, right] = await Promise.all([askOnce(`${layerAddress(state.map, layer.layer)}/legend`), rightSide(layer)]);
   if (!isCurrent()) return;
-  fill(byId("legend"), legend(key), right?.key && legend(right.key));
+  const known = (entry) => key.classes.some((own) => own.code === entry.code && own.colour === entry.colour);
+  fill(byId("legend"), legend(key), right?.key && !right.key.classes.every(known) && legend(right.key));
   canvas.showTiles("right", right?.url);
   byId("swipe").hidden = !right;
   byId("split").value = state.split || 50;
