@@ -18,10 +18,13 @@ from soil.property_over('organic_carbon', 0, 30) join soil.profile using (datase
 where dataset = 'synthetic-control' order by profile limit 5"""
 
 
-def run_tour(folder: Path) -> None:
-    folder = folder.resolve()
+def write_files(folder: Path) -> None:
     write_demo_files(folder)
     print(f"A synthetic peatland survey was written to {folder}. None of it is real.")
+
+
+def run_tour(folder: Path) -> None:
+    write_files(folder)
     # Synthetic data must never reach the user's own database.
     os.environ.pop("SIS_DATABASE_URL", None)
     os.environ["SIS_PROJECT"] = str(folder)
@@ -40,7 +43,7 @@ def _steps() -> None:
     _run("Make a project, with a database of its own", "init")
     _run("Load the covariates", "load covariate synthetic-elevation.tif synthetic-wetness.tif")
     _run(
-        "Load the old soil map",
+        "Load the legacy soil map",
         "load soilmap synthetic-soilmap-1975.gpkg --name synthetic-1975 --legend synthetic-legend.csv --year 1975",
     )
     _run("Load the first campaign", f"load profiles synthetic-2010.csv --dataset synthetic-2010 --crs {CRS}")

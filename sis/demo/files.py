@@ -18,6 +18,19 @@ from sis.demo.peatland import CLASSES, CRS, GRID, Peatland
 from sis.errors import InputError
 
 _NOTICE = "SYNTHETIC.txt"
+_TYPED_HEADERS = {
+    "profile": "Profile",
+    "x": "Easting",
+    "y": "Northing",
+    "date": "Date",
+    "soil_class": "Soil type",
+    "designation": "Horizon",
+    "colour": "Munsell",
+    "top": "From (cm)",
+    "bottom": "To (cm)",
+    "organic_carbon [g/kg]": "OC (%)",
+    "bulk_density [g/cm3]": "BD (g/cm3)",
+}
 
 
 def write_demo_files(folder: Path) -> None:
@@ -35,7 +48,9 @@ def write_demo_files(folder: Path) -> None:
             file.write(cells.astype(np.float32), 1)
     old_soil_map(land).to_file(folder / "synthetic-soilmap-1975.gpkg")
     pd.DataFrame(map(asdict, CLASSES)).to_csv(folder / "synthetic-legend.csv", index=False)
-    land.survey("A", 50, 2010, seed=2).to_csv(folder / "synthetic-2010.csv", index=False)
+    first = land.survey("A", 50, 2010, seed=2)
+    first.to_csv(folder / "synthetic-2010.csv", index=False)
+    _write_workbook(first, folder / "synthetic-2010.xlsx")
     land.survey("B", 200, 2024, seed=3).to_csv(folder / "synthetic-2024.csv", index=False)
     land.survey("C", 120, 2024, seed=4).to_csv(folder / "synthetic-control.csv", index=False)
     for settings in Path(__file__).parent.glob("*.toml"):
@@ -48,6 +63,18 @@ def old_soil_map(land: Peatland) -> geopandas.GeoDataFrame:
     shapes = list(rasterio.features.shapes(drawn, transform=GRID.affine))
     units = [CLASSES[int(value)].code for _, value in shapes]
     return geopandas.GeoDataFrame({"unit": units}, geometry=[shapely.geometry.shape(s) for s, _ in shapes], crs=CRS)
+
+
+def _write_workbook(survey: pd.DataFrame, path: Path) -> None:
+    """For the tutorial: a title, the survey's own headers and units, site values typed once, and two odd cells."""
+    table = survey.rename(columns=_TYPED_HEADERS)
+    table["OC (%)"] = (table["OC (%)"] / 10).round(2).astype(object)
+    table.loc[table.duplicated("Profile"), ["Easting", "Northing", "Date", "Soil type"]] = None
+    table.loc[table["OC (%)"].astype(float).idxmin(), "OC (%)"] = "<0.1"
+    table.loc[6, "OC (%)"] = "sample lost"
+    with pd.ExcelWriter(path, engine="xlsxwriter") as workbook:
+        table.to_excel(workbook, sheet_name="Profiles", startrow=2, index=False)
+        workbook.sheets["Profiles"].write(0, 0, "Synthetic peatland survey, 2010")
 
 
 def _prepare(folder: Path) -> None:
