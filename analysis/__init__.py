@@ -3,9 +3,22 @@
 The everyday names are here; each subpackage lists the rest in its own `__all__`.
 """
 
-from .kriging import Block, CoKriging, Kriging, RegressionKriging
-from .simulation import simulate_gaussian
-from .variogram import Anisotropy, Exponential, Gaussian, Matern, Nugget, Spherical, empirical_variogram, fit_variogram
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .kriging import Block, CoKriging, Kriging, RegressionKriging
+    from .simulation import simulate_gaussian
+    from .variogram import (
+        Anisotropy,
+        Exponential,
+        Gaussian,
+        Matern,
+        Nugget,
+        Spherical,
+        empirical_variogram,
+        fit_variogram,
+    )
 
 __all__ = [
     "Anisotropy",
@@ -22,3 +35,15 @@ __all__ = [
     "fit_variogram",
     "simulate_gaussian",
 ]
+
+
+def __getattr__(name: str) -> object:
+    # On first use, so that a light module such as `arrays` does not wait for Numba and SciPy.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    packages = (import_module(f".{package}", __name__) for package in ("variogram", "kriging", "simulation"))
+    return next(getattr(package, name) for package in packages if name in package.__all__)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

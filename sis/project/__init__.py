@@ -1,4 +1,8 @@
-"""The project object: all that the command line does, from Python. Each module adds one group of methods."""
+"""The project object: all that the command line does, from Python.
+
+Each module adds one group of methods. They import SciPy, Numba and Matplotlib only when called, so that a command which
+needs none of them starts quickly.
+"""
 
 from pathlib import Path
 

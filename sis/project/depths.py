@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sis.maps.depth_fits import fit_depths
-from sis.maps.totals import read_zones, zone_totals
 from sis.maps.versions import find_version
 from sis.project.base import Base
 
@@ -23,6 +21,8 @@ class Depths(Base):
 
         By default with the spline, to the GlobalSoilMap intervals.
         """
+        from sis.maps.depth_fits import fit_depths
+
         defaults = {"depths": "globalsoilmap", "depth_function": "spline"}
         return fit_depths(self._database, property, stock, name, defaults | settings)
 
@@ -32,6 +32,8 @@ class Depths(Base):
         `polygons` is a legacy soil map, a loaded set of features, or a file. Those that share a value in the column
         `by` count as one.
         """
+        from sis.maps.totals import read_zones, zone_totals
+
         with self._database.snapshot() as connection:
             version = find_version(connection, map)
             return zone_totals(connection, version, read_zones(connection, polygons, by, version.grid), self._progress)

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sis.maps.recipe import read_recipe
 from sis.project.base import Base
 
 
@@ -14,6 +13,7 @@ class Exploring(Base):
         recipe's inputs, as JSON data. With `folder`, pictures are written there. Nothing is stored."""
         from sis.maps.exploring.exploration import explore  # These import much that other commands do without.
         from sis.maps.exploring.pictures import write_pictures
+        from sis.maps.recipe import read_recipe
 
         with self._database.snapshot() as connection:
             found = explore(connection, read_recipe(recipe))

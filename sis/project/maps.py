@@ -1,8 +1,10 @@
 """Building and reading maps. A map is named as NAME@VERSION, or NAME for the published version, else the newest."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -10,15 +12,13 @@ from numpy.typing import ArrayLike
 from sis.analysis.arrays import as_points
 from sis.crs import normalise_crs
 from sis.maps import catalogue
-from sis.maps.build import build_map
 from sis.maps.export import export_version
-from sis.maps.recipe import read_recipe
-from sis.maps.requests import Bounds, Depths, Request, predict_at, predict_to_files
-from sis.maps.stored import fixed_recipe
 from sis.maps.versions import find_version
-from sis.maps.workers import Workers
 from sis.project.versions import Versions
 from sis.project.viewing import MapVersion
+
+if TYPE_CHECKING:
+    from sis.maps.requests import Bounds, Depths
 
 
 class Maps(Versions):
@@ -35,6 +35,10 @@ class Maps(Versions):
         An unchanged recipe on unchanged inputs gives the version that is there, unless forced. The work is spread
         over `workers` processes (by default all cores), or over the Dask cluster at `scheduler`.
         """
+        from sis.maps.build import build_map
+        from sis.maps.recipe import read_recipe
+        from sis.maps.workers import Workers
+
         parsed = read_recipe(recipe)
         with Workers(self._progress, workers, scheduler) as running:
             return MapVersion(build_map(self._database, parsed, running, force).version, self._database)
@@ -50,6 +54,8 @@ class Maps(Versions):
 
     def recipe(self, map: str) -> dict[str, Any]:
         """A version's recipe with every default, and with the choices of its method fixed. `build` takes it."""
+        from sis.maps.stored import fixed_recipe
+
         with self._database.snapshot() as connection:
             return fixed_recipe(find_version(connection, map))
 
@@ -84,6 +90,9 @@ class Maps(Versions):
         scheduler: str | None = None,
     ) -> list[Path]:
         """Write what a version's model gives for another extent (in its CRS), resolution, support or depths."""
+        from sis.maps.requests import Request, predict_to_files
+        from sis.maps.workers import Workers
+
         request = Request(bounds, resolution, support, depths)
         with self._database.snapshot() as connection, Workers(self._progress, workers, scheduler) as running:
             version = find_version(connection, map)
@@ -99,6 +108,8 @@ class Maps(Versions):
         depths: Depths | None = None,
     ) -> pd.DataFrame:
         """What a version's model gives at points of shape (n, 2), in `crs` or else that of the map."""
+        from sis.maps.requests import Request, predict_at
+
         points, request = as_points(xy), Request(support=support, depths=depths)
         with self._database.snapshot() as connection:
             version = find_version(connection, map)

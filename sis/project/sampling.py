@@ -7,9 +7,6 @@ from typing import Any
 import geopandas
 import pandas as pd
 
-from sis.maps.sampling import store
-from sis.maps.sampling.export import export_design
-from sis.maps.sampling.plan import plan_design
 from sis.maps.sampling.request import read_request
 from sis.project.terrain import Terrain
 
@@ -44,6 +41,9 @@ class Sampling(Terrain):
 
         `existing` names datasets and designs: by default every calibration dataset, and `[]` for none.
         """
+        from sis.maps.sampling import store
+        from sis.maps.sampling.plan import plan_design
+
         options = {key: value for key, value in locals().items() if key not in ("self", "name", "replace")}
         request = read_request(name, options)
         with self._database.snapshot() as connection:
@@ -53,15 +53,21 @@ class Sampling(Terrain):
         return self.sample_points(name)
 
     def sample_designs(self) -> pd.DataFrame:
+        from sis.maps.sampling import store
+
         with self._database.snapshot() as connection:
             return store.list_designs(connection)
 
     def show_sample(self, name: str) -> dict[str, Any]:
         """A design's settings, scores and strata, as JSON data."""
+        from sis.maps.sampling import store
+
         with self._database.snapshot() as connection:
             return store.describe_design(connection, name)
 
     def sample_points(self, name: str) -> geopandas.GeoDataFrame:
+        from sis.maps.sampling import store
+
         with self._database.snapshot() as connection:
             return store.read_points(connection, name)
 
@@ -69,6 +75,8 @@ class Sampling(Terrain):
         self, name: str, folder: str | Path, *, formats: Names | None = None, properties: Names | None = None
     ) -> list[Path]:
         """Write a design as gpkg, gpx, xlsx (the field sheet, with columns for `properties`) and png."""
+        from sis.maps.sampling.export import export_design
+
         with self._database.snapshot() as connection:
             return export_design(connection, name, Path(folder), _listed(formats), _listed(properties))
 

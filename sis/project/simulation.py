@@ -5,9 +5,7 @@ from typing import Any
 
 from sis.analysis.arrays import Floats
 from sis.errors import InputError, suggest
-from sis.maps.realised_totals import stored_realisations
 from sis.maps.versions import find_version
-from sis.methods.simulation.propagation import register_function
 from sis.project.maps import Maps
 
 
@@ -20,6 +18,8 @@ class Simulation(Maps):
         A function gets each input by its name, as an array of shape (realisations, cells), and gives one such array.
         It always makes a new version, since what it calls may have changed. `keys` are further keys of `[model]`.
         """
+        from sis.maps.realised_totals import stored_realisations
+
         if not maps:
             raise InputError('maps: name one or more, as in {"clay": "clay:0-30cm"}.')
         reference, _, label = next(iter(maps.values())).partition(":")
@@ -36,6 +36,8 @@ class Simulation(Maps):
 
     def register_function(self, function: Callable[..., Any]) -> str:
         """Let this process verify and rebuild the maps that were made with `function`. Returns its name in recipes."""
+        from sis.methods.simulation.propagation import register_function
+
         return register_function(function)
 
     def realisations(self, map: str) -> Iterator[Floats]:
@@ -43,6 +45,8 @@ class Simulation(Maps):
 
         `map` may name a slice, as in "clay:0-30cm". A class is its row in `areas(map)`. NaN is no value.
         """
+        from sis.maps.realised_totals import stored_realisations
+
         reference, _, label = map.partition(":")
         with self._database.snapshot() as connection:
             version = find_version(connection, reference)

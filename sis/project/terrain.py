@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 
 from sis.loaders.features import read_features
-from sis.maps.cell_size import advise_cell_size
 from sis.project.base import Base
 from sis.survey.features import store_features
 from sis.survey.revisions import LoadReport
@@ -37,5 +36,7 @@ class Terrain(Base):
         datasets: Sequence[str] | None = None,
     ) -> pd.DataFrame:
         """The cell sizes that suit a map scale, loaded contours, or the sites on the covariate `like`."""
+        from sis.maps.cell_size import advise_cell_size
+
         with self._database.snapshot() as connection:
             return advise_cell_size(connection, scale, contours, like, datasets)
