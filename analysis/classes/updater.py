@@ -94,7 +94,10 @@ class MapUpdater:
             for name, model in self.models_.items()
         }
         old = {"trust": self.prior_.trust_, "worth_in_profiles_per_unit": self.prior_.strength_}
-        return ({} if self.composition is None else {"old_map": old}) | {"blend": blend, "sharpness": self.sharpness_}
+        return ({} if self.composition is None else {"legacy_map": old}) | {
+            "blend": blend,
+            "sharpness": self.sharpness_,
+        }
 
     def _places(
         self,

@@ -13,4 +13,4 @@ sis load covariate "$data"/grid200/{dem,slope,twi,temperature,precipitation}.tif
 sis map build "$here/kriged.toml"
 sis map build "$here/terrain.toml"
 sis map validate with-terrain --dataset control --against kriged
-sis map cost "$here/kriged.toml" --costs "$here/costs.toml" --plot cost.png
+sis map cost "$here/kriged.toml" --costs "$here/costs.toml" --output cost.png

@@ -3,13 +3,14 @@
 import os
 import sys
 
-from sis.cli.app import app
+from sis.cli.app import app, summarise
 from sis.errors import SisError
 from sis.plugins import import_modules
 
 
 def main() -> None:
     import_modules("sis.cli.commands")
+    summarise(app)
     try:
         app(prog_name="sis")
     except SisError as error:

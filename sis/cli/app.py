@@ -1,5 +1,6 @@
 """The command groups, and the arguments that commands share."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -28,8 +29,18 @@ MapName = Annotated[
     str,
     typer.Argument(metavar="NAME[@VERSION]", help="Without a version: the published one, else the newest."),
 ]
+Picture = Annotated[Path | None, typer.Option("--output", metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")]
 Crs = Annotated[str | None, typer.Option(help='The CRS of the coordinates, such as EPSG:28992, or "local".')]
 Replace = Annotated[bool, typer.Option("--replace", help="Replace what has this name. Earlier revisions are kept.")]
+
+
+def summarise(commands: typer.Typer) -> None:
+    """Lists each command with its whole first sentence, which Typer would cut to one line."""
+    for command in commands.registered_commands:
+        command.short_help = " ".join((command.callback.__doc__ or "").split()).partition(". ")[0].rstrip(".") + "."
+    for child in commands.registered_groups:
+        if child.typer_instance:
+            summarise(child.typer_instance)
 
 
 def _print_version(wanted: bool) -> None:

@@ -71,10 +71,15 @@ def _pivot(rows: Sequence[Mapping[str, Any]], with_subject: bool) -> list[dict[s
             "date": row["valid_on"] and row["valid_on"][:10],
             "class": row["class"],
         }
-        figure = row["value"] if row["standard_error"] is None else f"{row['value']:.3g} ({row['standard_error']:.2g})"
+        figure = row["value"] if row["standard_error"] is None else _with_error(row["value"], row["standard_error"])
         figures = table.setdefault(tuple(line.values()), line | {"n": int(row["n"])} | dict.fromkeys(_FIRST))
         figures[row["statistic"]] = figure
     return list(table.values())
+
+
+def _with_error(value: float, error: float) -> str:
+    short = (float(f"{value:.3g}"), float(f"{error:.2g}"))
+    return "{:g} ({:g})".format(*short)
 
 
 def print_layers(layers: Sequence[Mapping[str, Any]]) -> None:

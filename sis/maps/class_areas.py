@@ -65,7 +65,7 @@ def class_areas(connection: Connection, version: Version, changes: bool = False)
     table = pd.DataFrame({"class": codes, "label": [entry.label for entry in legend]})
     table = table.assign(expected_ha=expected.sum(axis=0), share=expected.sum(axis=0) / expected.sum())
     table["mapped_ha"] = drawn.sum(axis=0)
-    table["old_map_ha"] = drawn.sum(axis=1)[: len(codes)] if old else np.nan
+    table["legacy_map_ha"] = drawn.sum(axis=1)[: len(codes)] if old else np.nan
     return table.assign(theoretical_purity=certain[0] / table.mapped_ha.where(table.mapped_ha > 0))
 
 

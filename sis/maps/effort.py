@@ -124,7 +124,7 @@ def _figures(validation: Validation, statistic: str) -> pd.DataFrame:
     rows = rows[rows.class_code.isna() & (rows.statistic == statistic)]
     table = rows.loc[rows.subject == "map", [*SLICE_COLUMNS, "n", "value", "standard_error"]]
     if (rows.subject == LEGACY).any():
-        table = table.assign(old_map_purity=rows.value[rows.subject == LEGACY].iloc[0])
+        table = table.assign(legacy_map_purity=rows.value[rows.subject == LEGACY].iloc[0])
     return table.rename(columns={"value": statistic})
 
 

@@ -26,14 +26,14 @@ def draw_effort(table: pd.DataFrame, name: str, currency: str, path: Path) -> No
     for row in table.sort_values(statistic).drop_duplicates("sites", keep="last").itertuples():
         place = row.cost_per_ha, getattr(row, statistic)
         axes.annotate(f"{row.sites} sites", place, (6, 6), textcoords="offset points", fontsize=8, color="0.3")
-    if "old_map_purity" in table:
-        axes.axhline(table.old_map_purity.iloc[0], color="0.4", linestyle="--", label="old map")
+    if "legacy_map_purity" in table:
+        axes.axhline(table.legacy_map_purity.iloc[0], color="0.4", linestyle="--", label="old map")
     axes.set_xlabel(f"Cost per hectare{f' ({currency})' if currency else ''}", parse_math=False)
     bars = ", with its standard error" if "standard_error" in table else ""
     axes.set_ylabel(("Purity" if statistic == "purity" else "RMSE") + bars)
     axes.set_title(f"{name}: accuracy against cost")
     axes.margins(0.12)
-    if keys or "old_map_purity" in table:
+    if keys or "legacy_map_purity" in table:
         axes.legend(frameon=False)
     try:
         figure.savefig(path, dpi=130)

@@ -74,7 +74,7 @@ def _choices(updater: MapUpdater) -> dict[str, str]:
     if len(weights) == 1:
         model = f"Only {words['prior']} are used, as there are too few profiles to test any other model."
     trust = f"The profiles bear out the old map's legend at about {updater.prior_.trust_:.0%} of its stated shares."
-    return {"model": model} | ({"old_map": trust} if has_old_map else {})
+    return {"model": model} | ({"legacy_map": trust} if has_old_map else {})
 
 
 class AutoClassMethod(ClassMethod):

@@ -87,7 +87,7 @@ class Classes(Base):
         *,
         shares: Sequence[float] | None = None,
         thinning: str = "coverage",
-        plot: str | Path | None = None,
+        picture: str | Path | None = None,
     ) -> pd.DataFrame:
         """The accuracy and the cost of a recipe at several shares of its sites. No version is stored."""
         from sis.maps.effort import Costs, accuracy_against_cost
@@ -96,12 +96,12 @@ class Classes(Base):
 
         read = read_recipe(recipe)
         prices = validated(Costs, _contents(costs), "costs" if isinstance(costs, Mapping) else str(costs))
-        if plot:
-            require_picture_path(Path(plot))
+        if picture:
+            require_picture_path(Path(picture))
         with self._database.snapshot() as connection:
             table = accuracy_against_cost(connection, read, prices, shares or _SHARES, thinning, self._progress)
-        if plot:
-            draw_effort(table, read.name, prices.currency, Path(plot))
+        if picture:
+            draw_effort(table, read.name, prices.currency, Path(picture))
         return table
 
 

@@ -1,10 +1,10 @@
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sis.cli.app import AsJson, MapName, group, open_project
+from sis.cli.app import AsJson, MapName, Picture, group, open_project
+from sis.cli.intervals import read_intervals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,10 +15,13 @@ Property = Annotated[str, typer.Argument(metavar="PROPERTY", help="A name from s
 Function = Annotated[str, typer.Option("--function", help="steps, spline or exponential.")]
 Smoothing = Annotated[str | None, typer.Option(help='Of the spline: a number (default 0.1) or "cross-validated".')]
 MaxGap = Annotated[float | None, typer.Option(help="Bridge gaps between horizons of up to this many cm.")]
-Datasets = Annotated[list[str] | None, typer.Option("--dataset", help="Repeatable. Default: all for calibration.")]
-Procedures = Annotated[list[str] | None, typer.Option("--procedure", help="Repeatable: the procedures to pool.")]
-Picture = Annotated[Path, typer.Option("--output", "-o", help="A .png, .svg or .pdf file.")]
-_INTERVAL = re.compile(r"\s*(-?\d+(?:\.\d+)?)\s*[-–]\s*(-?\d+(?:\.\d+)?)\s*")
+Datasets = Annotated[
+    list[str] | None, typer.Option("--dataset", metavar="NAME", help="Default: every calibration dataset. Repeatable.")
+]
+Procedures = Annotated[
+    list[str] | None, typer.Option("--procedure", metavar="NAME", help="A procedure to pool. Repeatable.")
+]
+Drawing = Annotated[Path, typer.Option("--output", help="A .png, .svg or .pdf file.")]
 
 
 @depth.command()
@@ -48,7 +51,7 @@ def fit(
         property_name,
         stock=stock,
         name=name,
-        depths=depths if depths == "globalsoilmap" else _intervals(depths),
+        depths=depths if depths == "globalsoilmap" else read_intervals(depths),
         min_coverage=min_coverage,
         datasets=datasets,
         density={"mineral": mineral_density, "peat": peat_density} if stock else None,
@@ -77,7 +80,7 @@ def at(
     y: Annotated[float, typer.Argument(metavar="Y")],
     crs: Annotated[str | None, typer.Option(help="Of X and Y. Default: the map's.")] = None,
     depths: Annotated[str | None, typer.Option(help="Other intervals, as 12-47, from a type-specific map.")] = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Also draw it, as .png, .svg or .pdf.")] = None,
+    output: Picture = None,
     as_json: AsJson = False,
 ) -> None:
     """Show a map along depth at one place."""
@@ -85,7 +88,7 @@ def at(
     from sis.maps.sketches import save_figure
 
     project = open_project()
-    table = project.depth_profile(name, x, y, crs=crs, depths=_intervals(depths) if depths else None)
+    table = project.depth_profile(name, x, y, crs=crs, depths=read_intervals(depths) if depths else None)
     if output:
         save_figure(project.plot_depth_profile(name, x, y, crs=crs), output)
     print_frame(table, as_json)
@@ -100,7 +103,7 @@ def sketch(
     smoothing: Smoothing = None,
     max_gap: MaxGap = None,
     procedures: Procedures = None,
-    output: Picture = Path("profiles.png"),
+    output: Drawing = Path("profiles.png"),
 ) -> None:
     """Draw profiles in their Munsell colours."""
     settings = _function(function, smoothing, max_gap, procedures)
@@ -116,7 +119,7 @@ def plot(
     smoothing: Smoothing = None,
     max_gap: MaxGap = None,
     procedures: Procedures = None,
-    output: Picture = Path("depths.png"),
+    output: Drawing = Path("depths.png"),
 ) -> None:
     """Draw the median of the profiles against depth, with bands."""
     settings = _function(function, smoothing, max_gap, procedures)
@@ -127,14 +130,6 @@ def _function(
     function: str, smoothing: str | None, max_gap: float | None, procedures: list[str] | None
 ) -> dict[str, Any]:
     return {"depth_function": function, "smoothing": smoothing, "max_gap": max_gap, "procedures": procedures}
-
-
-def _intervals(text: str) -> list[tuple[float, float]]:
-    found = [_INTERVAL.fullmatch(part) for part in text.split(",")]
-    intervals = [(float(match[1]), float(match[2])) for match in found if match]
-    if len(intervals) < len(found) or any(top >= bottom for top, bottom in intervals):
-        raise typer.BadParameter("give intervals in cm from the top down, such as 0-30,30-100.", param_hint="--depths")
-    return intervals
 
 
 def _save(figure: "Figure", path: Path) -> None:

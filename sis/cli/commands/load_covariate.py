@@ -13,7 +13,9 @@ def covariate(
     name: Annotated[
         str | None, typer.Option(help="Default: the file's stem, and the band's name if there are several.")
     ] = None,
-    band: Annotated[list[str] | None, typer.Option(help="Only this band, by number or name. Repeatable.")] = None,
+    band: Annotated[
+        list[str] | None, typer.Option(metavar="BAND", help="Only this band, by number or name. Repeatable.")
+    ] = None,
     categorical: Annotated[bool, typer.Option("--categorical", help="The cells are class numbers.")] = False,
     legend: Annotated[Path | None, typer.Option(help="Class labels. Default: STEM_legend.csv, if there.")] = None,
     unit: Annotated[str | None, typer.Option(help="The unit of the cells, such as m.")] = None,

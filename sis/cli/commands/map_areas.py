@@ -9,7 +9,7 @@ from sis.cli.app import AsJson, MapName, maps, open_project
 @maps.command()
 def areas(
     name: MapName,
-    changes: Annotated[bool, typer.Option("--changes", help="Split them by the class on the old map.")] = False,
+    changes: Annotated[bool, typer.Option("--changes", help="Split them by the class on the legacy map.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """List the area of each class, from its probabilities and as it is mapped."""

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from sis.cli.app import AsJson, maps, open_project
+from sis.cli.app import AsJson, Picture, maps, open_project
 
 
 @maps.command()
@@ -11,13 +11,14 @@ def cost(
     recipe: Annotated[Path, typer.Argument(metavar="RECIPE.toml")],
     costs: Annotated[Path, typer.Option(metavar="COSTS.toml", help="The cost table.")],
     share: Annotated[
-        list[float] | None, typer.Option(help="A share of the sites to keep. Default: 1, 0.5, 0.25 and 0.125.")
+        list[float] | None,
+        typer.Option(metavar="SHARE", help="A share of the sites to keep. Default: 1, 0.5, 0.25 and 0.125."),
     ] = None,
     thinning: Annotated[str, typer.Option(help="coverage (evenly spread) or random.")] = "coverage",
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it to a PNG, SVG or PDF file.")] = None,
+    output: Picture = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit a recipe to ever fewer sites, and set its accuracy against its cost. No version is stored."""
     from sis.cli.output import print_frame
 
-    print_frame(open_project().cost(recipe, costs, shares=share, thinning=thinning, plot=plot), as_json)
+    print_frame(open_project().cost(recipe, costs, shares=share, thinning=thinning, picture=output), as_json)

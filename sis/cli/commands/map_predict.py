@@ -1,10 +1,10 @@
-import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from sis.cli.app import AsJson, MapName, maps, open_project
+from sis.cli.intervals import read_intervals
 from sis.cli.work import Scheduler, WorkerCount
 
 
@@ -27,7 +27,7 @@ def predict(
     """Ask a version's model for another extent, resolution, support or depth. Writes GeoTIFFs and stores nothing."""
     from sis.cli.output import print_json
 
-    intervals = None if depths is None else [_interval(text) for text in depths.split(",")]
+    intervals = None if depths is None else read_intervals(depths)
     paths = open_project().predict(
         name,
         folder,
@@ -42,10 +42,3 @@ def predict(
         print_json(paths)
     else:
         print(*paths, sep="\n")
-
-
-def _interval(text: str) -> tuple[float, float]:
-    found = re.fullmatch(r"\s*(-?\d+(?:\.\d+)?)\s*-\s*(-?\d+(?:\.\d+)?)\s*", text)
-    if not found:
-        raise typer.BadParameter(f'"{text}" is not a depth interval such as 0-10.', param_hint="--depths")
-    return float(found[1]), float(found[2])

@@ -9,7 +9,7 @@ from sis.cli.app import MapName, maps, open_project
 @maps.command()
 def report(
     name: MapName,
-    output: Annotated[Path | None, typer.Option(metavar="FILE", help="By default NAME-VERSION.html.")] = None,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: NAME-VERSION.html.")] = None,
 ) -> None:
     """Write an HTML page about a version, to send or print."""
     print(open_project().report(name, output))

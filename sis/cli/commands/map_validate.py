@@ -14,7 +14,7 @@ def validate(
         str | None, typer.Option(help="probability-sample or holdout. Default: as the dataset's design allows.")
     ] = None,
     against: Annotated[
-        list[str] | None, typer.Option(help="A map or soil map to judge on the same sites. May be repeated.")
+        list[str] | None, typer.Option(metavar="MAP", help="A map or soil map to judge on the same sites. Repeatable.")
     ] = None,
     groups: Annotated[
         Path | None, typer.Option(help='A TOML file of lines like peat = ["V", "W"], for functional purity.')

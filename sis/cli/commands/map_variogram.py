@@ -1,9 +1,8 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from sis.cli.app import AsJson, MapName, maps, open_project
+from sis.cli.app import AsJson, MapName, Picture, maps, open_project
 
 
 @maps.command()
@@ -12,10 +11,10 @@ def variogram(
     cutoff: Annotated[float | None, typer.Option(help="Metres. Default: a third of the diagonal.")] = None,
     bins: Annotated[int, typer.Option(min=1, max=1000, help="How many distance classes.")] = 15,
     directions: Annotated[
-        list[float] | None, typer.Option("--direction", help="Repeatable: degrees clockwise from north.")
+        list[float] | None, typer.Option("--direction", metavar="DEGREES", help="Clockwise from north. Repeatable.")
     ] = None,
     robust: Annotated[bool, typer.Option("--robust", help="Use the estimator of Cressie and Hawkins.")] = False,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Also draw it, as .png, .svg or .pdf.")] = None,
+    output: Picture = None,
     as_json: AsJson = False,
 ) -> None:
     """Compare a kriged map's variogram model with its residuals."""

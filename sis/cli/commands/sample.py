@@ -12,7 +12,7 @@ _METHODS = (
     "simple-random, stratified-random, grid, spatial-coverage, equal-range, equal-area, d1, d2, transect, "
     "latin-hypercube, close-pairs or infill."
 )
-_ZONE = "Loaded polygons, a raster (not 0), or classes as NAME=CODE,CODE. May be repeated."
+_ZONE = "Loaded polygons, a raster (not 0), or classes as NAME=CODE,CODE. Repeatable."
 
 
 @sample.command()
@@ -23,12 +23,13 @@ def design(
     like: Annotated[str | None, typer.Option(metavar="COVARIATE", help="The cells to sample.")] = None,
     resolution: Annotated[float | None, typer.Option(help="Another cell size than that of --like.")] = None,
     covariate: Annotated[
-        list[str] | None, typer.Option(help="To spread over, or to score on. May be repeated.")
+        list[str] | None, typer.Option(metavar="NAME", help="To spread over, or to score on. Repeatable.")
     ] = None,
-    mask: Annotated[list[str] | None, typer.Option(help=f"The area of interest. {_ZONE}")] = None,
-    exclude: Annotated[list[str] | None, typer.Option(help=f"Where nobody can dig. {_ZONE}")] = None,
+    mask: Annotated[list[str] | None, typer.Option(metavar="NAME", help=f"The area of interest. {_ZONE}")] = None,
+    exclude: Annotated[list[str] | None, typer.Option(metavar="NAME", help=f"Where nobody can dig. {_ZONE}")] = None,
     existing: Annotated[
-        list[str] | None, typer.Option(help="A dataset or design to respect. Default: every calibration dataset.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A dataset or design to respect. Default: every calibration dataset."),
     ] = None,
     ignore_existing: Annotated[bool, typer.Option("--ignore-existing", help="Respect no existing site.")] = False,
     min_distance: Annotated[float, typer.Option(min=0, help="Metres to keep from existing sites.")] = 0,
@@ -36,7 +37,9 @@ def design(
     allocation: Annotated[str | None, typer.Option(help="proportional, equal, neyman, or CODE=N,CODE=N.")] = None,
     reserve: Annotated[int, typer.Option(min=0, help="Reserve points for a random design.")] = 0,
     pairs: Annotated[int | None, typer.Option(min=1, help="How many of the points are close companions.")] = None,
-    distance: Annotated[list[float] | None, typer.Option(help="Metres within a pair. May be repeated.")] = None,
+    distance: Annotated[
+        list[float] | None, typer.Option(metavar="METRES", help="Metres within a pair. Repeatable.")
+    ] = None,
     map_name: Annotated[str | None, typer.Option("--map", metavar="NAME[@VERSION]", help="The map to infill.")] = None,
     layer: Annotated[str | None, typer.Option(help="Its depth, such as 0-10cm. Default: the first.")] = None,
     seed: int = 1,
@@ -104,10 +107,11 @@ def export(
     name: Name,
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     formats: Annotated[
-        list[str] | None, typer.Option("--format", help="gpkg, gpx, xlsx (the field sheet) or png. Default: all.")
+        list[str] | None,
+        typer.Option("--format", metavar="FORMAT", help="gpkg, gpx, xlsx (the field sheet) or png. Default: all."),
     ] = None,
     properties: Annotated[
-        list[str] | None, typer.Option("--property", metavar="NAME", help="A column of the sheet. May be repeated.")
+        list[str] | None, typer.Option("--property", metavar="NAME", help="A column of the sheet. Repeatable.")
     ] = None,
 ) -> None:
     """Write a design to files for the field."""

@@ -108,7 +108,11 @@ def _maps(connection: Connection, views: Views) -> Iterator[Block]:
 
 def _area_table(connection: Connection, version: Version) -> Table:
     areas = class_areas(connection, version)
-    columns = {"expected_ha": "Expected (ha)", "mapped_ha": "On this map (ha)", "old_map_ha": "On the legacy map (ha)"}
+    columns = {
+        "expected_ha": "Expected (ha)",
+        "mapped_ha": "On this map (ha)",
+        "legacy_map_ha": "On the legacy map (ha)",
+    }
     columns = {name: title for name, title in columns.items() if areas[name].notna().all()}
     rows = [
         [label, *(f"{hectares:,.0f}" if hectares > 100 else number(hectares, 2) for hectares in row)]

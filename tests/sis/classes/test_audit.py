@@ -19,7 +19,7 @@ def test_an_audit_with_all_its_evidence(farm, cli, write, tmp_path):
         tmp_path / "r.csv", index=False
     )
     farm.load_profiles(tmp_path / "r.csv", "again", crs="EPSG:28992")
-    command = "soilmap audit old-map --control again --control-map resurvey --property clay --depth 0 20 --scale 10000"
+    command = "soilmap audit old-map --control again --control-map resurvey --property clay --depth 0-20 --scale 10000"
     groups = "--groups", write("g.toml", 'all = ["Gley", "Loam", "Clay"]')
     report = json.loads(cli(command, *groups, "--json").out)
     assert report["not_assessed"] == {}

@@ -28,7 +28,7 @@ def test_areas_changes_and_polygons_agree_with_the_cells(farm, cli, tmp_path):
             return file.read(1)
 
     areas = farm.areas("soils").set_index("class")
-    assert areas.old_map_ha.to_dict() == pytest.approx({"Gley": 40, "Loam": 60, "Clay": 40})
+    assert areas.legacy_map_ha.to_dict() == pytest.approx({"Gley": 40, "Loam": 60, "Clay": 40})
     assert areas.expected_ha["Gley"] == pytest.approx(cells("probability_Gley").sum() * 0.04, rel=1e-5)
     assert areas.mapped_ha.tolist() == pytest.approx(np.bincount(cells("class").ravel()) * 0.04)
     changed = farm.areas("soils", changes=True).query("old_class != `class`")
@@ -82,7 +82,7 @@ def test_accuracy_against_cost(farm, cli, write):
 
     text = 'name = "s"\ntarget.classes = "soil_class"\ngrid.like = "height"\nvalidation.folds = 3\n'
     text += 'model = {method = "multinomial-logit", legacy_map = "old-map"}'
-    arguments = write("s.toml", text), "--costs", write("c.toml", "per_site = 7"), "--plot", write("p.png", "")
+    arguments = write("s.toml", text), "--costs", write("c.toml", "per_site = 7"), "--output", write("p.png", "")
     rows = json.loads(cli("map cost --json --share 1 --share 0.5 --thinning random", *arguments).out)
     assert [(row["n"], row["cost"]) for row in rows] == [(80, 560), (80, 280)] and arguments[-1].stat().st_size
     assert "at most 1" in cli("map cost --share 50", *arguments, status=1).err

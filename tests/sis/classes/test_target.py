@@ -37,7 +37,7 @@ def test_the_default_says_what_it_chose(farm):
     model = farm.show(farm.build(class_recipe(covariates=["height"])))["fitted"]["model"]
     largest = max(part["weight"] for part in model["blend"].values())
     assert model["choices"]["model"].startswith(f"A blend of {largest:.0%} ")
-    assert f"{model['old_map']['trust']:.0%}" in model["choices"]["old_map"]
+    assert f"{model['legacy_map']['trust']:.0%}" in model["choices"]["legacy_map"]
 
 
 def test_a_class_found_only_in_validation_is_a_miss_and_stays_out_of_the_map(farm, tmp_path):

@@ -23,13 +23,20 @@ def test_wrong_usage_exits_with_2(cli):
     assert "--dataset" in cli("load profiles a.csv", status=2).err
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["sql", "select 1"]])
-def test_quick_commands_leave_the_scientific_stack_alone(project, arguments):
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        (["--help"], {"numpy", "pandas", "sqlalchemy", "rich"}),
+        (["sql", "select 1"], {"numpy", "pandas", "sqlalchemy", "rich"}),
+        (["map", "list"], {"scipy", "numba", "sklearn", "matplotlib"}),
+    ],
+)
+def test_quick_commands_leave_the_scientific_stack_alone(project, arguments, unwanted):
     command = [sys.executable, "-X", "importtime", "-m", "sis", *arguments]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "typer" in imported
-    assert not imported & {"numpy", "pandas", "sqlalchemy", "rich"}
+    assert not imported & unwanted
 
 
 def test_the_demo_refuses_a_folder_that_holds_other_files(cli, write, tmp_path):

@@ -51,7 +51,7 @@ def test_mistakes(farm, cli):
         ("fit clay --depths 300-400", 1, "enough of any"),
         ("fit clay --dataset nope", 1, 'no dataset "nope"'),
         ("sketch S999", 1, 'no profile "S999"'),
-        ("sketch S1 -o a.doc", 1, "ends in .png"),
+        ("sketch S1 --output a.doc", 1, "ends in .png"),
         ("plot clay --by colour", 1, "grouped by"),
     ]:
         assert message in cli(f"depth {command}", status=status).err, command

@@ -30,7 +30,7 @@ def test_a_stored_map_of_depth_functions_answers_for_any_interval(farm, cli, tmp
     assert value(farm, f"soil.map_over('stock', {POINT}, 0, 300)") is None
     thickness = f"soil.map_value('stock', {POINT}, 'thickness', variable => 'middle', class => 'Loam')"
     assert value(farm, thickness) == pytest.approx(30, rel=1e-4)
-    answer = json.loads(cli(f"depth at stock {X} {Y} --depths 12-47 --json -o at.png").out)
+    answer = json.loads(cli(f"depth at stock {X} {Y} --depths 12-47 --json --output at.png").out)
     assert answer[0]["mean"] == pytest.approx(restored["mean"][1]) and (tmp_path / "at.png").exists()
     assert "has no value at" in cli("depth at stock 5.1 -52 --crs EPSG:4326", status=1).err
 

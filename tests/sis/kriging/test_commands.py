@@ -15,7 +15,7 @@ XY, CLAY = TOPSOIL[["x", "y"]].to_numpy(), TOPSOIL["clay [%]"].to_numpy()
 
 def test_variogram_and_average_of_a_kriged_map(farm, cli, tmp_path):
     farm.build(recipe(model={"method": "ordinary-kriging", "variogram": GIVEN}))
-    table = pd.DataFrame(json.loads(cli("map variogram clay --bins 6 --json -o v.png").out))
+    table = pd.DataFrame(json.loads(cli("map variogram clay --bins 6 --json --output v.png").out))
     np.testing.assert_allclose(table.gamma, empirical_variogram(XY, CLAY, bins=6).gamma)
     np.testing.assert_allclose(table.model, MODEL.gamma(table.distance))
     assert (tmp_path / "v.png").read_bytes().startswith(b"\x89PNG")
