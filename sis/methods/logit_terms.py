@@ -73,7 +73,9 @@ class BuiltLogit:
 
     def describe(self, codes: Sequence[str]) -> dict[str, Any]:
         columns, classes = self.fitted_to
+        how = "kept by the selection" if self.steps else "as given"
         return {
+            "choices": {"terms": f"{', '.join(self.chosen) or 'none'} ({how}), fitted to {len(classes)} profiles"},
             "profiles": len(classes),
             "reference_class": codes[self.logit.classes_[0]],
             "terms": self.chosen,

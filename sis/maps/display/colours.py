@@ -15,7 +15,8 @@ from sis.maps.display.names import number
 from sis.methods.layers import Layer
 
 _STOPS = np.linspace(0, 1, 33)
-_UNCERTAINTIES = ("sd", "entropy", "confusion", "confusion_ratio", "confusion_colour", "dissimilarity")
+_UNCERTAINTIES = ("sd", "dissimilarity")
+_DOUBTS = ("entropy", "confusion", "confusion_ratio", "confusion_colour")
 _SHARES = ("probability", "membership", "change_probability", "exceedance")
 _LEVELS = ("mean", "q05", "q50", "q95", "realisation", "integral")
 _SIGNED = ("curvature", "relative_elevation")
@@ -93,6 +94,8 @@ def ramp_for(layer: Layer, cells: Floats) -> Ramp:
     statistic, variable, known = layer.statistic, layer.slice.variable or "", cells[np.isfinite(cells)]
     if statistic in _UNCERTAINTIES:
         return Ramp.of("Purples", _spread(known), 0.08)
+    if statistic in _DOUBTS:
+        return Ramp.of("Purples", _STOPS, 0.08)
     if statistic.startswith(_SHARES):
         return Ramp.of("YlGnBu", _STOPS)
     if variable == "aspect":

@@ -30,7 +30,7 @@ STATISTIC_NAMES = {
     "map_unit_purity": "Map-unit purity",
 }
 """Of accuracy."""
-_SPELLINGS = {"ph_h2o": "pH in water", "ph_kcl": "pH in KCl", "ph_cacl2": "pH in CaCl₂", "cec": "CEC"}
+_SPELLINGS = {"ph_h2o": "pH in water", "ph_kcl": "pH in KCl", "ph_cacl2": "pH in CaCl₂", "cec": "CEC", "dem": "DEM"}
 
 
 def in_words(name: str) -> str:
@@ -38,7 +38,7 @@ def in_words(name: str) -> str:
 
 
 def map_title(version: Version, part: Slice | None = None) -> str:
-    subject = "" if part and part.variable else in_words(version.target or version.method.replace("-", " "))
+    subject = "" if part and part.variable else in_words(version.target or version.name.replace("-", " "))
     return ", ".join(filter(None, [subject, slice_title(part or Slice())]))
 
 

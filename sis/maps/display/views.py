@@ -92,6 +92,9 @@ class Views:
         """The layer that stands for a slice."""
         return self.first(part, "mean", "class", "value") or next(one for one in self.layers if one.slice == part)
 
+    def realisations(self, part: Slice) -> list[Layer]:
+        return [layer for layer in self.layers if layer.slice == part and layer.realisation]
+
     def unit(self, part: Slice) -> str | None:
         return self.stored[self.main(part)].unit if part in self.slices else None
 

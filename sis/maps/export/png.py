@@ -1,4 +1,4 @@
-"""Per slice, a picture of the map beside its uncertainty, and one of the map whitened by it."""
+"""Per slice, a picture of the map beside its uncertainty, the map whitened by it, and its first realisations."""
 
 from pathlib import Path
 
@@ -15,6 +15,8 @@ def export(connection: Connection, version: Version, folder: Path) -> list[Path]
         pictures = {part.label: usual_layers(views, part)}
         if whitened := views.first(part, WHITENED):
             pictures[whitened.label] = [whitened]
+        if drawn := views.realisations(part)[:2]:
+            pictures["_".join(filter(None, [part.label, "realisations"]))] = drawn
         for label, layers in pictures.items():
             paths.append(folder / f"{'_'.join(filter(None, [version.name, label]))}.png")
             draw_layers(connection, views, layers).savefig(paths[-1], dpi=130, bbox_inches="tight")

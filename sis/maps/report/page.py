@@ -127,7 +127,7 @@ def _map_pictures(connection: Connection, views: Views) -> Iterator[Picture]:
     for part in views.slices[:_MOST_MAPS]:
         beside = views.first(part, *UNCERTAINTY) if len(views.slices) > 1 else None
         shown = [views.view(connection, layer) for layer in dict.fromkeys([views.main(part), beside]) if layer]
-        if shown[0].layer.statistic in ("mean", "value"):
+        if shown[0].layer.statistic in ("mean", "value") or part.label:
             shown[0] = replace(shown[0], heading=map_title(views.version, part))
         figure = draw_views(connection, views.version, shown, 6.4 if len(views.slices) == 1 else 4.2)
         yield Picture.of(figure, "", f"Map of {map_title(views.version, part)}")
@@ -153,6 +153,9 @@ def _uncertainty(connection: Connection, views: Views, note: str | None) -> Iter
         figure = draw_views(connection, views.version, [views.view(connection, layer) for layer in pair], 4.2)
         words = [slice_title(part) and f"{slice_title(part)}.", *(explained[layer.statistic] for layer in pair)]
         yield Picture.of(figure, " ".join(words).strip())
+    if drawn := views.realisations(part)[:2]:
+        figure = draw_views(connection, views.version, [views.view(connection, layer) for layer in drawn], 4.2)
+        yield Picture.of(figure, "Each realisation is one way in which the soil could be, given the data.")
 
 
 def _reproduction(version: Version) -> Iterator[Block]:

@@ -5,7 +5,7 @@ from scipy.stats import binom
 from sis.maps.class_scores import LEGACY
 from sis.maps.display.names import number
 from sis.maps.paired import SIGNIFICANCE
-from sis.maps.report.blocks import counted
+from sis.maps.report.blocks import counted, sentence
 from sis.maps.report.trials import Score, Trial
 
 _METHODS = {
@@ -21,6 +21,8 @@ _LITTLE_EXPLAINED = 0.2
 
 def method_words(trial: Trial) -> str:
     plain = _METHODS.get(trial.method, f"Validation: {trial.method}.")
+    if trial.method == "none" and trial.note:
+        return f"{plain} {sentence(trial.note)}"
     words = [f"{plain[:-1]} ({trial.note.rstrip('.')})." if trial.note else plain]
     if trial.method == "probability-sample":
         words.append("So the figures are estimates for the whole map.")

@@ -47,7 +47,7 @@ function offerChoices() {
   offer("layer", inSlice.map((one) => [one.layer, one.title]), layer.layer);
   offer("compare", comparable, state.compare, 2);
   offer("soilmap", [["", "none"], ...legacy.map((name) => [name, name])], state.soilmap, 2);
-  byId("slice-name").textContent = layer.variable ? "Variable" : layer.valid_on ? "Date" : "Depth";
+  byId("slice-name").textContent = details.layers.some((one) => one.variable) ? "Variable" : layer.valid_on ? "Date" : "Depth";
   byId("profiles").checked = state.profiles !== "no";
 }
 
@@ -183,10 +183,13 @@ const showDetails = latest(async (isCurrent) => {
   canvas.mark(at, place?.cell);
 });
 
-function choosePlace({ lat, lng }, profileId = "") {
+async function choosePlace({ lat, lng }, profileId = "") {
   complain(null);
   change({ at: `${lat.toFixed(7)},${lng.toFixed(7)}`, profile: profileId });
-  showDetails();
+  await showDetails();
+  // The panel that opens may cover the place.
+  map.invalidateSize({ pan: false });
+  map.panInside([lat, lng], { padding: [30, 30], animate: false });
 }
 
 const openProfile = (marker) => choosePlace(marker.getLatLng(), marker.feature.id);
@@ -216,7 +219,10 @@ function listen() {
   byId("close").addEventListener("click", closeDetails);
   byId("split").addEventListener("input", canvas.clip);
   byId("split").addEventListener("change", ({ target }) => change({ split: target.value }));
+  // Leaflet focuses the map on a click, which :focus-visible would take for the keyboard.
+  addEventListener("pointerdown", () => document.body.classList.remove("keyboard"));
   addEventListener("keydown", ({ key, target }) => {
+    document.body.classList.add("keyboard");
     if (key === "Escape" && !byId("details").hidden) closeDetails();
     if (key === "Enter" && target.id === "canvas") choosePlace(map.getCenter());
   });
