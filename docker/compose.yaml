@@ -27,6 +27,8 @@ services:
     environment:
       SIS_DATABASE_URL: postgresql://soil_admin@postgis/sis
       PGPASSWORD: ${SIS_PASSWORD:?Set SIS_PASSWORD to a password of your own}
+    ports:
+      - "127.0.0.1:8000:8000"
     volumes:
       - ${SIS_FILES:-.}:/data
     depends_on:

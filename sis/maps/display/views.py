@@ -96,7 +96,10 @@ class Views:
         return [layer for layer in self.layers if layer.slice == part and layer.realisation]
 
     def unit(self, part: Slice) -> str | None:
-        return self.stored[self.main(part)].unit if part in self.slices else None
+        """Also of a slice that is only validated, such as that of all dates."""
+        alike = next((own for own in self.slices if own.variable == part.variable), None)
+        shown = part if part in self.slices else alike
+        return self.stored[self.main(shown)].unit if shown else None
 
     def classes(self, part: Slice) -> list[LegendClass]:
         layer = self.first(part, "class")

@@ -33,8 +33,9 @@ def export(connection: Connection, version: Version, folder: Path) -> list[Path]
     credits = "".join(f"<li>{escape(str(credit))}</li>" for credit in read_credits(connection, version))
     _add_fields(document, description=f"<p>Made by {escape(version.method)} from:</p><ul>{credits}</ul>")
     _list_as(document, "radioFolder")
-    layers = [views.main(part) for part in views.slices]
-    layers = sorted(dict.fromkeys(layers + views.layers), key=lambda layer: views.slices.index(layer.slice))
+    layers = dict.fromkeys(
+        layer for part in views.slices for layer in (views.main(part), *views.layers) if layer.slice == part
+    )
     content = BytesIO()
     with ZipFile(content, "w") as archive:
         images = {}

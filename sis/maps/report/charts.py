@@ -88,6 +88,10 @@ def calibration_chart(probabilities: Floats, happened: Floats) -> Figure:
     return figure
 
 
+def has_third_axis(described: Sequence[Mapping[str, Any]]) -> bool:
+    return any("scales" in part for part in described)
+
+
 def variogram_chart(variograms: Sequence[tuple[str, Mapping[str, Any] | None, Any]]) -> Figure:
     """Each entry has a title, the binned semivariances and the description of a model; either may be None."""
     figure, panels = _panels(len(variograms))
@@ -100,7 +104,9 @@ def variogram_chart(variograms: Sequence[tuple[str, Mapping[str, Any] | None, An
             axes.scatter(np.divide(bins["distance"], metres), bins["gamma"], sizes, _BLUE, zorder=3, linewidths=0)
         if described:
             lags = np.linspace(reach * 1e-6, reach, 300)
-            axes.plot(lags / metres, variogram_from(described).gamma(lags), c=_ORANGE)
+            model = variogram_from(described)
+            level = model.gamma_at(np.outer(lags, [1, 0, 0])) if has_third_axis(described) else model.gamma(lags)
+            axes.plot(lags / metres, level, c=_ORANGE)
         axes.set(xlabel=f"Distance ({unit})", xlim=(0, reach / metres), ylim=(0, 1.1 * axes.dataLim.y1 or 1))
         axes.set_title(plain(title), size=10)
     for axes in panels[::3]:

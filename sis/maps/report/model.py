@@ -13,7 +13,7 @@ from sis.maps.display.names import in_words, number, slice_title
 from sis.maps.display.views import Views
 from sis.maps.report.accuracy import MOST_CHARTS
 from sis.maps.report.blocks import Block, Paragraph, Picture, Subheading, Table, sentence
-from sis.maps.report.charts import importance_chart, variogram_chart
+from sis.maps.report.charts import has_third_axis, importance_chart, variogram_chart
 from sis.maps.report.trials import Trial
 
 _FEWEST_FOR_A_VARIOGRAM, _MOST_FOR_A_VARIOGRAM = 30, 5000
@@ -26,7 +26,8 @@ _HOW_TO_READ = (
 
 def variogram_blocks(connection: Connection, views: Views, trials: Sequence[Trial]) -> Iterator[Block]:
     models = [
-        (place, owner.get("empirical_variogram"), owner["variogram"])
+        # The sample variogram of a model in depth or time mixes those lags with distance.
+        (place, None if has_third_axis(owner["variogram"]) else owner.get("empirical_variogram"), owner["variogram"])
         for place, owner in _owners(views, "variogram")
         if isinstance(owner["variogram"], list) and all(isinstance(part, dict) for part in owner["variogram"])
     ]
@@ -35,7 +36,7 @@ def variogram_blocks(connection: Connection, views: Views, trials: Sequence[Tria
         yield Picture.of(
             variogram_chart(models[:MOST_CHARTS]),
             "The line is the model that the map uses. It describes what the covariates, if any, leave unexplained, on "
-            "the scale that the model works on.",
+            "the scale that the model works on" + ", at one depth and date" * has_third_axis(models[0][2]) + ".",
         )
         rows = [[place or "All", "; ".join(map(_structure, described))] for place, _, described in models]
         yield Table(["For", "Model"], rows, text_columns=2)
@@ -43,8 +44,8 @@ def variogram_blocks(connection: Connection, views: Views, trials: Sequence[Tria
         yield Paragraph(_HOW_TO_READ)
         yield Picture.of(
             variogram_chart(errors),
-            "This method fits no variogram, so these are of its validation errors. If they rise with distance, the map "
-            "has missed some spatial pattern.",
+            "These are the variograms of the validation errors. If they rise with distance, the map has missed some "
+            "spatial pattern.",
         )
 
 
@@ -90,7 +91,8 @@ def _structure(part: Mapping[str, Any]) -> str:
     if part["model"] == "nugget":
         return f"nugget {number(part['partial_sill'])}"
     settings = {name: value for name, value in part.items() if name not in ("model", "range")}
-    return f"{part['model']} with {_text(settings)}" + (f", range {number(part['range'])} m" if "range" in part else "")
+    reach = f", range {number(part['range'])}{' m' * ('scales' not in part)}" if "range" in part else ""
+    return f"{part['model']} with {_text(settings)}{reach}"
 
 
 def _error_variograms(connection: Connection, views: Views, trial: Trial) -> Iterator[tuple[str, Any, None]]:

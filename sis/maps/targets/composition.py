@@ -34,7 +34,7 @@ class CompositionTarget(MeasuredTarget):
 
     @property
     def subject(self) -> str:
-        return "_".join(self.composition)
+        return ", ".join(self.composition)
 
     @property
     def measured(self) -> list[str]:

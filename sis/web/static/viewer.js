@@ -120,7 +120,7 @@ const showMap = latest(async (isCurrent, { moved = false } = {}) => {
   showMarks();
   showAbout();
   document.title = `${details.title}: ${state.map}`;
-  byId("title").textContent = [details.title, layer.slice_title].filter(Boolean).join(", ");
+  byId("title").textContent = [!layer.variable && details.title, layer.slice_title].filter(Boolean).join(", ");
   byId("details").hidden = !(state.at || state.profile);
   map.invalidateSize({ pan: false });
   if (view) map.setView(view.slice(0, 2), view[2], { animate: false });

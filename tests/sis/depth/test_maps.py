@@ -1,4 +1,5 @@
 import json
+from zipfile import ZipFile
 
 import geopandas
 import numpy as np
@@ -33,6 +34,13 @@ def test_a_stored_map_of_depth_functions_answers_for_any_interval(farm, cli, tmp
     answer = json.loads(cli(f"depth at stock {X} {Y} --depths 12-47 --json --output at.png").out)
     assert answer[0]["mean"] == pytest.approx(restored["mean"][1]) and (tmp_path / "at.png").exists()
     assert "has no value at" in cli("depth at stock 5.1 -52 --crs EPSG:4326", status=1).err
+
+
+def test_pictures_show_the_depths_that_were_asked_for(farm, tmp_path):
+    name = farm.build(type_specific(farm))
+    with ZipFile(farm.export(name, tmp_path, format="kmz")[0]) as archive:
+        shown = {path.removeprefix("files/").partition("_")[0] for path in archive.namelist()}
+    assert shown == {"doc.kml", "0-20cm", "20-100cm", "0-100cm"}
 
 
 def test_mistakes_in_rules_and_class_maps_are_named(farm):
