@@ -9,8 +9,8 @@ import shapely
 
 from sis.errors import InputError
 
-from .numbers import NumberReader, is_no_number
-from .tables import Table, read_table
+from .numbers import Number, NumberReader, is_no_number
+from .tables import Table, read_table, split_unit
 
 POINT_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".xlsx", ".xlsm", ".xls", ".ods")
 _AXES = (("x", "y"), ("easting", "northing"), ("longitude", "latitude"), ("lon", "lat"))
@@ -25,20 +25,24 @@ def read_point_table(path: Path, sheet: str | None, encoding: str | None) -> tup
     xy = np.column_stack([_numbers(table, header) for header in axes])
     points = np.where(np.isfinite(xy).all(axis=1), shapely.points(xy), None)
     values = pd.DataFrame({header: _values(table, header) for header in table.cells}, table.cells.index, dtype=object)
-    values = values.rename(columns={"geometry": "geometry_text"})
+    with_units = {header: f"{header} [{unit}]" for header, unit in table.units.items() if not split_unit(header)[1]}
+    values = values.rename(columns=with_units | {"geometry": "geometry_text"})
     return geopandas.GeoDataFrame(values, geometry=geopandas.GeoSeries(points, values.index)), table
 
 
-def _numbers(table: Table, header: str) -> list[float]:
+def column_numbers(table: Table, header: str) -> list[Number | None]:
+    """For tables that have no mapping in which to state the decimal sign."""
     cells = table.text(header)
     read = NumberReader(table, header, cells)
     try:
-        numbers = [None if is_no_number(text) else read(text) for text in cells]
+        return [None if is_no_number(text) else read(text) for text in cells]
     except InputError as cause:
-        raise InputError(
-            f'{table.name}, column "{header}": its numbers can be read in two ways. Save the file with commas between '
-            "the columns, and decimal points."
-        ) from cause
+        remedy = "Save the file as a workbook, or with commas between the columns and decimal points."
+        raise InputError(f"{str(cause).partition(' Set the')[0]} {remedy}") from cause
+
+
+def _numbers(table: Table, header: str) -> list[float]:
+    numbers = column_numbers(table, header)
     return [n.value if n and not n.qualifier and n.unit in (None, "m") else np.nan for n in numbers]
 
 

@@ -10,6 +10,8 @@ from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_v
 from pydantic_core import to_jsonable_python
 
 from sis.errors import RecipeError, suggest
+from sis.loaders.class_tables import read_class_table
+from sis.loaders.tables import TABLE_SUFFIXES
 from sis.maps.targets.base import Target, targets
 from sis.maps.validation.base import Scheme, schemes
 from sis.methods.base import Method, methods
@@ -106,6 +108,16 @@ def read_recipe(given: str | Path | Mapping[str, Any]) -> Recipe:
     return Recipe(outline.name, outline.seed, target, outline.grid, method, scheme, outline.versions, requested, source)
 
 
+class _Column(Section):
+    """A number per class, from a CSV file or a workbook."""
+
+    file: str
+    column: str
+    by: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+
 def _with_files(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Each `{ file = "x.toml" }` becomes that file's contents, so that no version depends on a file."""
 
@@ -113,7 +125,12 @@ def _with_files(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         if not isinstance(value, Mapping):
             return value
         if list(value) == ["file"] and isinstance(value["file"], str):
+            if Path(value["file"]).suffix.casefold() in TABLE_SUFFIXES:
+                raise RecipeError(f'{value["file"]}: say which of its columns holds the numbers: column = "NAME".')
             return read_toml(folder / value["file"], RecipeError)
+        if isinstance(value.get("file"), str) and "column" in value:
+            given = validated(_Column, value, value["file"], RecipeError)
+            return read_class_table(folder / given.file, given.column, given.by, given.sheet, given.encoding)
         return _with_files(value, folder)
 
     return {key: filled(value) for key, value in table.items()}

@@ -14,6 +14,7 @@ from sis.db.frames import copy_frame, read_frame
 from sis.db.models import features as tables
 from sis.errors import InputError, RecipeError, suggest
 from sis.loaders.features import FeatureFile
+from sis.loaders.tables import plain_header, split_unit
 from sis.survey.revisions import LoadReport, lock_revisions, open_revision, record_files
 
 
@@ -32,9 +33,9 @@ class Features:
         return np.asarray(shapely.transform(self.shapes, lambda xy: transform(xy, self.crs, crs)))
 
     def column(self, name: str, key: str) -> pd.Series:
-        """One attribute, whatever the case of its name. `key` is for messages."""
-        for column in sorted(self.attributes, key=lambda other: other != name):
-            if column.casefold() == name.casefold():
+        """One attribute, whatever the case of its name and the unit after it. `key` is for messages."""
+        for column in sorted(self.attributes, key=lambda other: (other != name, len(other))):
+            if plain_header(name) in (plain_header(column), plain_header(split_unit(column)[0])):
                 return self.attributes[column]
         raise RecipeError(f'{key}: "{self.name}" has no column "{name}". {suggest(name, self.attributes)}')
 

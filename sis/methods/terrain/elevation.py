@@ -11,7 +11,7 @@ from scipy.ndimage import binary_fill_holes
 
 from sis.analysis import terrain
 from sis.analysis.arrays import Floats
-from sis.analysis.terrain.contours import contour_error
+from sis.analysis.terrain.contours import contour_error, mislabelled_contours
 from sis.analysis.validation import Estimate
 from sis.crs import transform
 from sis.errors import RecipeError
@@ -22,7 +22,7 @@ from sis.methods.data import Canvas, Context, Needs
 from sis.methods.layers import Layer, Slice
 from sis.settings import Section
 
-from .ground import cell_sizes, heights_of, mapped_cells, marked_by, read_heights, require_in_memory
+from .ground import Heights, cell_sizes, heights_of, mapped_cells, marked_by, read_heights, require_in_memory
 
 _REPAIRS = [
     LegendClass("unchanged", colour="#f2f2f2"),
@@ -33,17 +33,12 @@ _REPAIRS = [
 ]
 
 
-class Heights(Section):
-    features: str
-    height: str | None = None
-    """The column; without it, the third coordinate."""
-
-
 @dataclass
 class _ElevationModel(Derivation):
     context: Context
     checkpoints: Heights | None
     findings: dict[str, Any] = field(default_factory=dict, init=False)
+    doubts: list[str] = field(default_factory=list, init=False)
     _validation: Validation = field(
         default=Validation.impossible("No independent heights were given. Add model.checkpoints."), init=False
     )
@@ -53,7 +48,7 @@ class _ElevationModel(Derivation):
         if not self.checkpoints:
             return
         grid, name = self.context.grid, self.checkpoints.features
-        points = heights_of(self.context.features[name], self.checkpoints.height, grid.crs, "model.checkpoints.height")
+        points = heights_of(self.checkpoints, self.context, grid.crs, "model.checkpoints")
         rows, columns = grid.cell_of(points[:, :2])
         inside = grid.holds(rows, columns)
         errors = np.array([cells[rows[inside], columns[inside]] - points[inside, 2] for cells in models.values()])
@@ -73,6 +68,9 @@ class _ElevationModel(Derivation):
 
     def describe(self) -> dict[str, Any]:
         return self.findings
+
+    def warnings(self) -> list[str]:
+        return self.doubts
 
     def validation(self) -> Validation:
         return self._validation
@@ -103,8 +101,8 @@ class _FromContours(_ElevationModel):
     def render(self, canvas: Canvas) -> Iterator[Block]:
         method, grid = self.method, canvas.grid
         require_in_memory(grid.whole)
-        lines = self._vertices(method.contours, "model.contours.height")
-        spots = [self._vertices(method.spot_heights, "model.spot_heights.height")] if method.spot_heights else []
+        lines = self._vertices(method.contours, "model.contours")
+        spots = [self._vertices(method.spot_heights, "model.spot_heights")] if method.spot_heights else []
         vertices, mapped = np.vstack([lines, *spots]), mapped_cells(canvas)
         centres = transform(grid.centres(*np.nonzero(mapped)), grid.crs, grid.analysis_crs)
         low, high = vertices[:, :2].min(axis=0), vertices[:, :2].max(axis=0)
@@ -117,13 +115,24 @@ class _FromContours(_ElevationModel):
         self.findings = {"interval": interval, "vertices": len(vertices), "terrace_share": _terrace_share(heights)}
         if not method.interval:
             self.findings["choices"] = {"interval": f"{interval:g} m, the commonest step between the contours"}
+        self.doubts = self._wrong_labels(lines, interval) + _beyond(vertices[:, :2], centres)
         self.check({"map": heights})
         sd = contour_error(interval, slope, method.position_error)
         yield grid.whole, {Layer(Slice(), "mean"): heights, Layer(Slice(), "sd"): sd}
 
     def _vertices(self, given: Heights, key: str) -> Floats:
         crs, step = self.context.grid.analysis_crs, min(self.context.cell_size) / 2
-        return heights_of(self.context.features[given.features], given.height, crs, key, step)
+        return heights_of(given, self.context, crs, key, step)
+
+    def _wrong_labels(self, lines: Floats, interval: float) -> list[str]:
+        numbers = lines[:, 3].astype(np.int64)
+        wrong = mislabelled_contours(lines[:, :2], lines[:, 2], numbers, interval)
+        listed = ", ".join(f"{number} (at {lines[numbers == number, 2][0]:g} m)" for number in wrong[:5])
+        message = (
+            f'{len(wrong)} of "{self.method.contours.features}" lie more than one interval from the contours beside '
+            f"them, so a height may be mistyped or a line missing. Check these features first: {listed}."
+        )
+        return [message] if len(wrong) else []
 
     def _usual_interval(self, heights: Floats) -> float:
         steps, counts = np.unique(np.diff(np.unique(heights.round(3))).round(3), return_counts=True)
@@ -131,6 +140,13 @@ class _FromContours(_ElevationModel):
         if not lines.any() or counts.max(initial=0) * 3 <= counts.sum():
             raise RecipeError("model.interval: the heights are not those of regular contours, so give this.")
         return float(steps[counts.argmax()])
+
+
+def _beyond(vertices: Floats, centres: Floats) -> list[str]:
+    hull = shapely.convex_hull(shapely.linestrings(vertices))
+    share = 1 - shapely.intersects_xy(hull, centres).mean()
+    message = f"{share:.0%} of the cells lie beyond the outermost heights and only repeat the nearest one."
+    return [f"{message} Their `sd` is too small: narrow the grid."] if share > 0.05 else []
 
 
 class Terraces(Section):

@@ -165,6 +165,7 @@ class _Memberships(Derivation):
         self._method, self._context = method, context
         self._validation = Validation.impossible("The class centres were given, with no observed classes to compare.")
         self._training: dict[str, object] = {}
+        self._doubts: list[str] = []
 
     def render(self, canvas: Canvas) -> Iterator[Block]:
         method = self._method
@@ -192,6 +193,7 @@ class _Memberships(Derivation):
         training, checks = read(method.training), read(method.checks) if method.checks else None
         estimator = FuzzyKMeans(method.fuzziness).fit(training.covariates, training.classes)
         self._validation, matrices = held_out_accuracy(training, checks, predict, method.folds, self._context.seed)
+        self._doubts = training.warnings() + (checks.warnings() if checks else [])
         self._training = training.describe() | matrices
         return training.legend.iloc[:, -1].tolist(), estimator
 
@@ -200,6 +202,9 @@ class _Memberships(Derivation):
 
     def describe(self) -> dict[str, Any]:
         return self._model.describe() | self._training
+
+    def warnings(self) -> list[str]:
+        return self._doubts
 
     def validation(self) -> Validation:
         return self._validation

@@ -1,6 +1,6 @@
 """From a map's grid and features to what terrain analysis works on: metres, and rows and columns."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,13 @@ from sis.analysis.arrays import Booleans, Floats, Integers
 from sis.crs import WGS84, transform
 from sis.errors import RecipeError
 from sis.grid import Grid, Window
+from sis.loaders.tables import split_unit
 from sis.methods.data import Canvas, Context
+from sis.settings import Section
 from sis.survey.features import Features
 
 _METRES = {"m": 1, "metre": 1, "meter": 1, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
+_HIGHEST, _NO_HEIGHT = 9000, (-999, -9999, -32767, -32768)
 _MOST_CELLS = 400_000_000
 
 
@@ -95,25 +98,41 @@ def marked_by(features: Features, grid: Grid, window: Window, key: str) -> Boole
     return marked
 
 
-def heights_of(features: Features, column: str | None, crs: str, key: str, step: float = np.inf) -> Floats:
-    """x, y and height of each vertex, with vertices added to lines so that none is over `step` from the next.
+class Heights(Section):
+    features: str
+    height: str | None = None
+    """The column; without it, the third coordinate."""
+    unit: Literal["m", "dm", "cm", "mm", "ft"] | None = None
+    """By default that in the column's header, as in "Z [ft]", or else metres."""
 
-    The height is in `column`, or else in the geometry.
-    """
+
+def heights_of(given: Heights, context: Context, crs: str, key: str, step: float = np.inf) -> Floats:
+    """x, y, height in metres and feature number of each vertex. No vertex of a line is over `step` from the next."""
+    features, key = context.features[given.features], f"{key}.height"
     shapes = features.shapes_in(crs)
-    shapes = np.where(shapely.get_dimensions(shapes) == 2, shapely.boundary(shapes), shapes)
-    if column is None and not shapely.has_z(features.shapes).all():
-        columns = ", ".join(features.attributes) or "none"
-        raise RecipeError(f'{key}: name the column of "{features.name}" that holds the height. It has: {columns}.')
-    if column is None:
+    if given.height is None:
+        if not shapely.has_z(features.shapes).all():
+            columns = ", ".join(features.attributes) or "none"
+            raise RecipeError(f'{key}: name the column of "{features.name}" that holds the height. It has: {columns}.')
         heights = shapely.get_coordinates(features.shapes, include_z=True)[:, 2]
         shapes = shapely.set_coordinates(shapely.force_3d(shapes), np.c_[shapely.get_coordinates(shapes), heights])
+    shapes = np.where(shapely.get_dimensions(shapes) == 2, shapely.boundary(shapes), shapes)
     dense = shapes if np.isinf(step) else shapely.segmentize(shapes, step)
     vertices, owner = shapely.get_coordinates(dense, include_z=True, return_index=True)
-    if column is not None:
-        given = features.column(column, key)
-        numbers = pd.to_numeric(given, errors="coerce").astype(float)
-        for number in numbers.index[~np.isfinite(numbers)]:
-            raise RecipeError(f'{key}: feature {number} of "{features.name}" has the height {given[number]!r}.')
-        vertices[:, 2] = numbers.to_numpy()[owner]
-    return np.asarray(vertices)
+    unit: str | None = given.unit
+    if given.height is not None:
+        column = features.column(given.height, key)
+        vertices[:, 2] = pd.to_numeric(column, errors="coerce").to_numpy(float)[owner]
+        unit = unit or split_unit(str(column.name))[1]
+    if (metres := _METRES.get((unit or "m").casefold().split()[0].removesuffix("s"))) is None:
+        raise RecipeError(f'{key}: "{unit}" is no unit of height. Give `unit`: m, dm, cm, mm or ft.')
+    unusable = ~(np.abs(vertices[:, 2] * metres) <= _HIGHEST) | np.isin(vertices[:, 2], _NO_HEIGHT)
+    if unusable.any():
+        first, count = owner[unusable][0], len(set(owner[unusable]))
+        value = vertices[unusable][0, 2] if given.height is None else column.iloc[first]
+        problem = "has no height" if pd.isna(value) else f'has "{value}", which is no height in {unit or "m"}'
+        raise RecipeError(
+            f'{key}: feature {features.attributes.index[first]} of "{features.name}" {problem} ({count} in all). '
+            "Correct or delete those, and load the file with --replace."
+        )
+    return np.column_stack([vertices * [1, 1, metres], features.attributes.index[owner]])

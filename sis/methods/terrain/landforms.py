@@ -59,6 +59,7 @@ class _Landforms(Derivation):
     context: Context
     legends: dict[Slice, list[LegendClass]] = field(default_factory=dict)
     fitted: dict[str, Any] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
 
     def render(self, canvas: Canvas) -> Iterator[Block]:
         method, names = self.method, self.method.covariates
@@ -81,6 +82,7 @@ class _Landforms(Derivation):
         model = fit(training.covariates, training.classes)
         self._validation, matrices = held_out_accuracy(training, checks, predict, method.folds, self.context.seed)
         means = zip(legend.iloc[:, -1], model.means_, strict=True)
+        self.doubts = training.warnings() + (checks.warnings() if checks else [])
         self.fitted = training.describe() | matrices
         self.fitted["legend"] = legend.to_dict("records")
         self.fitted["limits"] = dict(zip(names, limits.T, strict=True))
@@ -105,6 +107,9 @@ class _Landforms(Derivation):
 
     def describe(self) -> dict[str, Any]:
         return self.fitted
+
+    def warnings(self) -> list[str]:
+        return self.doubts
 
     def validation(self) -> Validation:
         return self._validation

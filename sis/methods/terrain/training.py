@@ -76,6 +76,7 @@ class TrainingCells:
     cell: Integers
     feature: Integers
     left_out: dict[str, int]
+    lost_classes: list[str]
 
     @classmethod
     def read(
@@ -111,6 +112,7 @@ class TrainingCells:
             kept.cell.to_numpy(),
             pd.factorize(kept.owner)[0],
             {reason: count for reason, count in left_out.items() if count},
+            sorted(set(codes[named].iloc[:, -1]) - set(kept.code)),
         )
 
     @property
@@ -128,6 +130,11 @@ class TrainingCells:
         of_feature = self.classes[np.unique(self.feature, return_index=True)[1]]
         order = np.lexsort([np.random.default_rng(seed).random(len(of_feature)), of_feature])
         return np.asarray((np.argsort(order) % count)[self.feature])
+
+    def warnings(self) -> list[str]:
+        counts = "; ".join(f"{reason} ({count:,})" for reason, count in self.left_out.items())
+        lost = f" No cell remains of {', '.join(self.lost_classes)}." if self.lost_classes else ""
+        return [f'Left out of "{self.source}": {counts}.{lost}'] if counts else []
 
     def describe(self) -> dict[str, object]:
         counts = self.codes.iloc[:, -1].value_counts().sort_index()
