@@ -66,7 +66,7 @@ def infill(project: Project, folder: Path, data: Path, size: int = 20, repeats: 
     print(
         f"{repeats} random infills of {size}: by {by_chance.mean() / before:.1%}, at best {max(by_chance) / before:.1%}"
     )
-    for method, options in (("infill", {"map": "som"}), ("spatial-coverage", {"like": "z"})):
+    for method, options in (("infill", {"map": "som", "transformed": True}), ("spatial-coverage", {"like": "z"})):
         seconds, points = timed(lambda m=method, o=options: project.design_sample(m, method=m, size=size, **o))
         gain = before - mean_variance(points[["x", "y"]].to_numpy())
         print(f"{method}: by {gain / before:.1%}, more than {np.mean(gain > by_chance):.1%} of them; {seconds:.1f} s")

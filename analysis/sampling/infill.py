@@ -1,5 +1,7 @@
 """New points that lower a kriging map's mean variance the most, found by annealing."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
@@ -26,6 +28,7 @@ class Infill:
     falls by trace(K_SS^-1 G_SS) with G = mean over a of K_.a K_a., and a trial design costs nothing per cell.
     The trend's error is included. All sites count, whatever the neighbourhood of `kriging`, and new points are taken
     to have the median error variance of the present ones. `planned` points count as measured.
+    `weigh` gives a weight to the variance in each of the rows of `area` that it is called with.
     """
 
     def __init__(
@@ -35,6 +38,7 @@ class Infill:
         covariates: ArrayLike | None = None,
         planned: tuple[Floats, Floats | None] | None = None,
         seed: int = 1,
+        weigh: Callable[[Integers], Floats] | None = None,
     ) -> None:
         added, added_covariates = planned or (np.empty((0, 2)), None)
         sites, terms = np.vstack([kriging.xy_[:, :2], added]), kriging.covariates_
@@ -50,7 +54,8 @@ class Infill:
         rows = some_rows(len(cells), _AREA_CELLS, np.random.default_rng([seed, 1]))
         # A point tells nothing of the nugget around it, so no cell of the area may coincide with one.
         self._area = cells[rows] + 0.01, _columns(covariates, len(cells))[rows]
-        self._now = float(self._kriging.predict(*self._area).variance.mean())
+        self._weights = weigh(rows) if weigh else np.ones(len(rows))
+        self._now = float(np.mean(self._weights * self._kriging.predict(*self._area).variance))
 
     def mean_variance(self, xy: ArrayLike | None = None, covariates: ArrayLike | None = None) -> float:
         """With the points `xy` added."""
@@ -88,7 +93,7 @@ class Infill:
     def _matrices(self, xy: Floats, covariates: Floats) -> tuple[Floats, Floats]:
         """K with the new points' own errors, and G."""
         among = self._kriging.error_covariance(xy, covariates) + self._noise * np.eye(len(xy))
-        across = self._kriging.error_covariance(xy, covariates, *self._area)
+        across = self._kriging.error_covariance(xy, covariates, *self._area) * np.sqrt(self._weights)
         return among, across @ across.T / across.shape[1]
 
 

@@ -18,7 +18,7 @@ def print_design(design: dict[str, Any], as_json: bool = False) -> None:
         f"on {design['area_ha']:,.1f} ha. Revision {design['revision']}.\n"
     )
     rows = []
-    for name, score in sorted(design["scores"].items()):
+    for name, score in sorted(design["scores"].items(), key=lambda item: item[0].replace("_before", "")):
         label = name.replace("_", " ").removesuffix(" m") + " (m)" * name.endswith("_m")
         if isinstance(score, dict):
             rows += [(f"{label}: {covariate}", value) for covariate, value in score.items()]

@@ -34,6 +34,7 @@ class Sampling(Terrain):
         distances: Sequence[float] | None = None,
         map: str | None = None,
         layer: str | None = None,
+        transformed: bool = False,
         seed: int = 1,
         replace: bool = False,
     ) -> geopandas.GeoDataFrame:

@@ -42,6 +42,9 @@ def design(
     ] = None,
     map_name: Annotated[str | None, typer.Option("--map", metavar="NAME[@VERSION]", help="The map to infill.")] = None,
     layer: Annotated[str | None, typer.Option(help="Its depth, such as 0-10cm. Default: the first.")] = None,
+    transformed: Annotated[
+        bool, typer.Option("--transformed", help="Lower the variance on the map's log or logit scale.")
+    ] = False,
     seed: int = 1,
     replace: Replace = False,
     as_json: AsJson = False,
@@ -71,6 +74,7 @@ def design(
         distances=distance,
         map=map_name,
         layer=layer,
+        transformed=transformed,
         seed=seed,
         replace=replace,
     )

@@ -6,28 +6,20 @@ from typing import Any
 from xml.etree import ElementTree
 
 import geopandas
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from pyogrio.errors import DataSourceError
 from sqlalchemy import Connection
 
-from sis.crs import LOCAL, WGS84, crs_name, transform
-from sis.db.database import as_of
-from sis.db.rasters import Raster
+from sis.crs import LOCAL, WGS84, transform
 from sis.errors import InputError, suggest
 from sis.loaders.template import DEFAULT_PROPERTIES, write_template
-from sis.maps.display.views import overview
-from sis.maps.sources import Sources
 from sis.maps.versions import find_version
 from sis.survey.vocabulary import named_properties, read_properties
 
-from .frame import existing_sites
+from .picture import draw_design
 from .store import describe_design, read_points
 
 Writer = Callable[[Connection, dict[str, Any], geopandas.GeoDataFrame, Path], None]
-_MOST_LABELS = 120
 
 
 def export_design(
@@ -97,61 +89,4 @@ def _field_sheet(connection: Connection, design: dict[str, Any], points: geopand
     write_template(path, design["properties"], sites, design["crs"])
 
 
-def _picture(connection: Connection, design: dict[str, Any], points: geopandas.GeoDataFrame, path: Path) -> None:
-    settings, crs = design["settings"], design["crs"]
-    with as_of(connection, design["drawn_from"]):
-        backdrop, unit, raster = _backdrop(connection, settings)
-        sites = existing_sites(connection, settings.get("existing"), crs)
-    west, south, east, north = raster.grid.bounds if raster and raster.grid.crs == crs else points.total_bounds
-    figure = Figure(
-        figsize=(10, np.clip(8.5 * (north - south) / ((east - west) or 1), 2, 10) + 1.3), layout="compressed"
-    )
-    axes = figure.subplots()
-    if raster and raster.grid.crs == crs:
-        cells, extent = overview(connection, raster), (west, east, south, north)
-        if raster.classes:
-            axes.imshow(
-                np.unique(cells, return_inverse=True)[1] % 12 + 0 * cells, "Set3", vmin=0, vmax=12, extent=extent
-            )
-        else:
-            low, high = np.nanpercentile(cells, [1, 99])
-            image = axes.imshow(cells, "YlGnBu", vmin=low, vmax=high, extent=extent, alpha=0.65)
-            figure.colorbar(image, ax=axes, pad=0.02).set_label(
-                backdrop + (f" ({unit})" if unit else ""), parse_math=False
-            )
-        axes.set_autoscale_on(False)
-    planned, spare = points[points.reserve.isna()], points[points.reserve.notna()]
-    marks: tuple[tuple[str, Any, dict[str, Any]], ...] = (
-        ("existing sites", sites, {"s": 5, "c": "0.2", "linewidths": 0}),
-        ("reserve points", spare[["x", "y"]].to_numpy(), {"s": 22, "c": "white", "edgecolors": "#c1121f"}),
-        ("points to visit", planned[["x", "y"]].to_numpy(), {"s": 34, "c": "#c1121f", "edgecolors": "white"}),
-    )
-    for label, xy, style in marks:
-        if len(xy):
-            axes.scatter(xy[:, 0], xy[:, 1], label=label, **style)
-    for point in planned.itertuples() if len(planned) <= _MOST_LABELS else ():
-        number = point.point.rpartition("-")[2].lstrip("0")
-        axes.annotate(number, (point.x, point.y), (3, 3), textcoords="offset points", fontsize=7)
-    axes.set_aspect("equal")
-    axes.set_title(f"{design['design']}: {len(planned)} points, {design['method']} ({crs_name(crs)})", parse_math=False)
-    axes.ticklabel_format(style="plain", useOffset=False)
-    axes.xaxis.set_major_locator(MaxNLocator(5))
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    figure.savefig(path, dpi=140)
-
-
-def _backdrop(connection: Connection, settings: dict[str, Any]) -> tuple[str, str | None, Raster | None]:
-    """What steered the design: the map's uncertainty, the strata, the first covariate, or else the grid."""
-    if "map" in settings:
-        version = find_version(connection, settings["map"])
-        spreads = [stored for stored in version.layers(connection) if stored.layer.statistic == "sd"]
-        shown = next((stored for stored in spreads if stored.layer.slice.label == settings.get("layer")), spreads[0])
-        return f"{version}:{shown.layer.label}", shown.unit, shown.raster
-    lookup = Sources(connection, settings.get("versions", {}))
-    names = [settings.get("strata"), *settings.get("covariates", []), settings["like"]]
-    sources = {name: lookup.one(name, "design") for name in names if isinstance(name, str)}
-    name = next((name for name, source in sources.items() if source.raster), settings["like"])
-    return name, sources[name].covariate.unit, sources[name].raster
-
-
-_WRITERS: dict[str, Writer] = {"gpkg": _geopackage, "gpx": _gpx, "xlsx": _field_sheet, "png": _picture}
+_WRITERS: dict[str, Writer] = {"gpkg": _geopackage, "gpx": _gpx, "xlsx": _field_sheet, "png": draw_design}

@@ -13,7 +13,7 @@ from sis.maps.versions import Version
 from sis.methods.base import Slices
 from sis.methods.data import Locations
 from sis.methods.kriging import KrigingModel, OrdinaryKrigingMethod, RegressionKrigingMethod
-from sis.methods.layers import Slice
+from sis.methods.layers import Layer, Slice
 
 from .frame import Frame
 from .layouts import Points
@@ -37,17 +37,28 @@ def infill_design(frame: Frame, version: Version, stored: StoredModel) -> Points
     for name in model.covariates:
         unseen &= np.isfinite(sites.covariates[name])
     planned = sites.xy[unseen], terms(sites[unseen])
-    infill = Infill(kriging, frame.locations.xy, terms(frame.locations), planned, request.seed)
+    transformed = request.transformed and model.transform.name != "none"
+    plain = transformed or model.transform.name == "none"
+    weigh = None if plain else lambda rows: _variance_ratios(model, frame.locations[rows])
+    infill = Infill(kriging, frame.locations.xy, terms(frame.locations), planned, request.seed, weigh)
     chosen = cells[infill.optimise(cells.xy, request.size, terms(cells))]
     by_chance = infill.random_variances(cells.xy, request.size, terms(cells), _RANDOM_DESIGNS)
+    scale = f"on the {model.transform.name} scale" if transformed else "on the property's own scale"
     scores: dict[str, Any] = {
-        "variance_of": f"{version} {part.label}".rstrip() + f", transform {model.transform.name}, {origin}",
+        "variance_of": f"{version} {part.label}".rstrip() + f", {scale}, {origin}",
         "sites_added_since_the_map": int(unseen.sum()),
         "mean_variance_before": infill.mean_variance(),
         "mean_variance_after": infill.mean_variance(chosen.xy, terms(chosen)),
         "mean_variance_after_random_points": float(np.mean(by_chance)),
     }
     return Points(chosen.xy, scores=scores)
+
+
+def _variance_ratios(model: KrigingModel, cells: Locations) -> Floats:
+    """The property's variance per unit of kriging variance. To first order, new points leave that as it is."""
+    found = model.kriging.predict(cells.xy + 0.01, model.terms(cells))
+    sd = model.scale.layers(found.mean, found.variance, 0.0)[Layer(model.slice, "sd")]
+    return np.asarray(sd**2 / np.maximum(found.variance, 1e-300))
 
 
 def _kriging_model(version: Version, stored: StoredModel, label: str | None) -> tuple[Slice, KrigingModel, str]:

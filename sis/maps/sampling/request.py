@@ -24,7 +24,7 @@ _OPTIONS: dict[str, tuple[set[str], set[str]]] = {
     "transect": ({"covariates"}, set()),
     "latin-hypercube": ({"covariates"}, set()),
     "close-pairs": (set(), {"pairs", "distances"}),
-    "infill": ({"map"}, {"layer"}),
+    "infill": ({"map"}, {"layer", "transformed"}),
 }
 _FLAGS = {"covariates": "--covariate", "distances": "--distance"}
 Names = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
@@ -52,6 +52,7 @@ class Request(Section):
     distances: list[PositiveFloat] = Field(default_factory=list)
     map: str | None = None
     layer: str | None = None
+    transformed: bool = False
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 1
 
     @model_validator(mode="after")

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sis.analysis import terrain
-from sis.analysis.terrain.contours import contour_error
+from sis.analysis.terrain.contours import contour_error, mislabelled_contours
 
 ROWS, COLUMNS = np.indices((41, 41))
 PLANE = 100 + 0.7 * ROWS - 0.4 * COLUMNS
@@ -73,3 +73,11 @@ def test_a_stream_drops_by_its_depth_and_the_banks_by_less():
 def test_the_error_of_contours():
     assert contour_error(10) == 2.5
     assert contour_error(10, slope=20, position_error=5) == 3.5
+
+
+@pytest.mark.parametrize(("label", "found"), [(30, []), (300, [3, 2, 4]), (40, [3, 2])])
+def test_a_wrong_label_is_found_among_true_contours(label, found):
+    line, along = np.divmod(np.arange(7 * 60), 60)
+    xy = np.column_stack([10.0 * along, 50 * line + 10 * np.sin(along / 5 + line / 4)])
+    wrong = mislabelled_contours(xy, np.where(line == 3, label, 10.0 * line), line, 10)
+    assert sorted(wrong) == sorted(found) and (label != 300 or wrong[0] == 3)

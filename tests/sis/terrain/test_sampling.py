@@ -79,13 +79,19 @@ def test_a_stratified_design_stores_its_weights_and_reserves(farm, cli):
     assert farm.sql("SELECT min(point) AS code FROM soil.sample_point", revision=revision).code[0] == "check-001"
 
 
-def test_a_planned_design_can_count_as_existing(farm):
-    farm.build(recipe())
+def test_infill_lowers_the_maps_own_variance_and_counts_planned_designs(farm):
+    farm.build(recipe(model={"method": "ordinary-kriging", "transform": "log"}))
     first = farm.design_sample("first", method="infill", map="clay", size=5)
     second = farm.design_sample("second", method="infill", map="clay", size=5, existing=["survey", "first"])
     assert not set(first.geometry) & set(second.geometry)
     before, after = (farm.show_sample(name)["scores"] for name in ("first", "second"))
     assert after["mean_variance_before"] == pytest.approx(before["mean_variance_after"], rel=1e-4)
+    query = "SELECT avg(soil.map_value('clay', geom, 'sd') ^ 2) FROM soil.sample_point WHERE design = 'all'"
+    farm.design_sample("all", method="grid", like="height", size=560, existing=[])
+    assert before["mean_variance_before"] == pytest.approx(farm.sql(query).iloc[0, 0], rel=0.05)
+    # Clay rises to the east, and under a log so does its error.
+    relative = farm.design_sample("relative", method="infill", map="clay", size=5, transformed=True)
+    assert relative.x.mean() < first.x.mean()
 
 
 def test_on_a_grid_in_degrees_points_follow_the_area(project, tmp_path):
