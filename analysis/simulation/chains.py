@@ -121,7 +121,7 @@ class MarkovChains(ClassLattice):
         self.class_count = class_count
 
     def fit(self, known: ArrayLike, prior: ArrayLike | None = None) -> Self:
-        """`known` is the grid, with -1 off the lines. A `prior` per cell, as from an old map, is one more factor."""
+        """`known` is the grid, with -1 off the lines. A `prior` per cell, as from a legacy map, is one more factor."""
         self.known_, count = as_class_grid(
             known, len(self.transitions.shares) if self.transitions else self.class_count
         )

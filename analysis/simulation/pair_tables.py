@@ -59,7 +59,7 @@ class PairTables:
             raise ModelError("Two-point tables need two or more locations, and a pseudo-count of 0 or more.")
         extent = float(np.linalg.norm(np.ptp(xy, axis=0)))
         lags = np.r_[0, np.geomspace(extent / 1e5, extent, _LAGS - 1)]
-        # Half a profile keeps a class that only the old map has from being impossible.
+        # Half a profile keeps a class that only the legacy map has from being impossible.
         model = cls.modelled(coded.sum(axis=0) + 0.5, variogram or shared_variogram(xy, coded), lags)
         kernel = np.exp(-0.5 * (np.log(lags[1:, None] / lags[1:]) / _BANDWIDTH) ** 2)
         counts, tables = _count_pairs(xy, coded, lags[1:]), model.tables.copy()

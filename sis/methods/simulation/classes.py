@@ -93,15 +93,18 @@ class ClassSimulation(Realised, UpdatingModel):
             yield as_block(window, mapped, layers | self.settings.realisation_layers(WHOLE_PROFILE, drawn))
         self._tally.update(self._drawn.findings, simulated_shares=by_code(self.classes, shares / count))
         if self.legacy:
-            self._tally["agreement_with_old_map"] = {"simulated": agreeing / count, "profiles": self.observed_agreement}
+            self._tally["agreement_with_legacy_map"] = {
+                "simulated": agreeing / count,
+                "profiles": self.observed_agreement,
+            }
 
     def warnings(self) -> list[str]:
-        found = self._tally.get("agreement_with_old_map")
+        found = self._tally.get("agreement_with_legacy_map")
         if not found or found["simulated"] < found["profiles"] + _NOTABLE_EXCESS:
             return self._drawn.warnings
         return [
             *self._drawn.warnings,
-            f"the realisations agree with the old map in {found['simulated']:.0%} of the cells, and the profiles at "
+            f"the realisations agree with the legacy map in {found['simulated']:.0%} of the cells, and the profiles at "
             f"{found['profiles']:.0%} of the sites. The map is heard anew in each cell, so they are too certain",
         ]
 
@@ -137,7 +140,7 @@ class ClassSimulationMethod(Kept, ClassMethod):
         if not (old := LegacyMap.of(context)):
             return Prior(None, {})
         units = MapUnitPrior(old.composition).fit(old.units(training.locations.covariates), observed_classes(training))
-        return Prior(lambda at: units.predict_proba(old.units(at.covariates)), {"trust_in_old_map": units.trust_})
+        return Prior(lambda at: units.predict_proba(old.units(at.covariates)), {"trust_in_legacy_map": units.trust_})
 
     def simulation(
         self, training: Training, context: Context, draw: Callable[[Cells, int], Drawn], fitted: dict[str, Any]

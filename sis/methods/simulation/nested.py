@@ -73,7 +73,7 @@ class NestedField(RandomField):
     def describe(self) -> dict[str, Any]:
         own = self.estimator
         columns = zip(self.codes, own.counts_, own.means_, own.spreads_, strict=True)
-        by_type = {code: {"profiles": n, "mean": mean, "relative_sd": sd} for code, n, mean, sd in columns}
+        by_type = {code: {"profiles": n, "intercept": mean, "relative_sd": sd} for code, n, mean, sd in columns}
         return {"by_type": by_type, "stream": self.seed} | own.kriging.describe() | self.scale.describe()
 
     def _types(self, locations: Locations) -> Floats:

@@ -89,7 +89,7 @@ class RuleSettings(InputSettings, Kept):
         for number, rule in enumerate(self.rules, 1):
             if rule.code not in codes:
                 hint = suggest(rule.code, codes)
-                raise RecipeError(f'model.rules[{number}].class: no profile or old map has "{rule.code}". {hint}')
+                raise RecipeError(f'model.rules[{number}].class: no profile or legacy map has "{rule.code}". {hint}')
         numbered = enumerate(self.rules[:-1], 1)
         conditions = [inputs.formula(rule.when or "", f"model.rules[{number}].when") for number, rule in numbered]
         outcomes = [codes.index(rule.code) for rule in self.rules]

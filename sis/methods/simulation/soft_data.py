@@ -1,4 +1,4 @@
-"""What limits, estimates and an old map say about a property, as soft values on the transformed scale."""
+"""What limits, estimates and a legacy map say about a property, as soft values on the transformed scale."""
 
 from collections.abc import Mapping
 from itertools import pairwise

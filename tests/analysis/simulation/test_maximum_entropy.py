@@ -97,3 +97,12 @@ def test_refusals():
         posterior(dict.fromkeys(range(3), SoftValue.interval(upper=1)), mean=None)
     with pytest.raises(ModelError, match="limits that rise"):
         SoftValue.interval(2, 1)
+
+
+def test_threads_change_nothing(monkeypatch):
+    found, targets = [], np.random.default_rng(1).uniform(0, 5, (2500, 2))
+    for threads in "13":
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        fitted = BayesianMaximumEntropy(MODEL, 8).fit(POINTS, VALUES, soft={2: SoftValue.interval(upper=2)})
+        found.append(np.vstack([fitted.simulate(targets, 20), fitted.predict(targets).quantiles.T]))
+    np.testing.assert_array_equal(*found)
