@@ -40,7 +40,9 @@ def where(column: pd.Categorical, test: Callable[[str], Any]) -> Rows:
 
 
 def rewritten(column: pd.Categorical, rewrite: Callable[[str], str | None]) -> pd.Categorical:
-    return coded(map(rewrite, distinct(column)), column.codes)
+    before = distinct(column)
+    after = list(map(rewrite, before))
+    return column if after == before else coded(after, column.codes)
 
 
 def blanked(column: pd.Categorical, rows: Rows) -> pd.Categorical:

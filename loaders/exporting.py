@@ -41,7 +41,7 @@ def export_format(path: Path, wanted: str | None) -> str:
     return kind
 
 
-def write_export(export: Export, path: Path, kind: str, overwrite: bool) -> list[Path]:
+def write_export(export: Export, path: Path, kind: str, replace: bool) -> list[Path]:
     """The files are written aside first, so that a failure leaves earlier ones whole."""
     if kind == "csv":
         folder, names = path, [*(f"{name}.csv" for name in export.tables), MAPPING_FILE]
@@ -49,8 +49,8 @@ def write_export(export: Export, path: Path, kind: str, overwrite: bool) -> list
         path = path if path.suffix.casefold() == f".{kind}" else path.with_name(f"{path.name}.{kind}")
         folder, names = path.parent, [path.name]
     for name in names:
-        if (folder / name).exists() and not overwrite:
-            raise InputError(f"{folder / name} exists. Use --overwrite, or another name.")
+        if (folder / name).exists() and not replace:
+            raise InputError(f"{folder / name} exists. Use --replace, or another name.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder, prefix=".") as aside:

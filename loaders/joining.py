@@ -20,6 +20,7 @@ from .coded import (
 from .findings import Finding, findings_for
 from .merging import merge_rows, with_extra
 from .sheet import Sheet
+from .tables import loose_spelling
 
 _OF_SITE = ["x", "y", "crs", "position_error_m", "stratum"]
 
@@ -47,7 +48,7 @@ def join_profiles(sheets: Sequence[Sheet]) -> tuple[pd.DataFrame, list[Finding]]
     dates = profiles.pop("date").array
     profiles["observed_on"] = rewritten(dates, lambda day: f"{day}-01-01"[:10])
     profiles["date_precision"] = rewritten(dates, lambda day: {4: "year", 7: "month", 10: "day"}[len(day)])
-    return with_extra(profiles), findings + more + _unplaced(profiles)
+    return with_extra(profiles), findings + more + _unplaced(profiles) + _classes_alike(profiles)
 
 
 def _site_rows(sheets: Sequence[Sheet]) -> list[pd.DataFrame]:
@@ -78,12 +79,24 @@ def _unplaced(profiles: pd.DataFrame) -> list[Finding]:
     lacking = profiles.x.isna() & profiles.y.isna()
     if lacking.all() or not lacking.any():
         return []
-    placed = {code.casefold().lstrip("0").replace(" ", ""): code for code in profiles.code[~lacking]}
+    placed = {loose_spelling(code): code for code in profiles.code[~lacking]}
     findings = []
     for finding in findings_for(profiles[lacking], "warning", "no_coordinates", "the profile has no coordinates."):
-        alike = placed.get(str(finding.profile).casefold().lstrip("0").replace(" ", ""))
+        alike = placed.get(loose_spelling(str(finding.profile)))
         hint = f' Is "{finding.profile}" the same as "{alike}"?' if alike else ""
         findings.append(Finding(**vars(finding) | {"message": finding.message + hint}))
+    return findings
+
+
+def _classes_alike(profiles: pd.DataFrame) -> list[Finding]:
+    """Podzol and PODZOL would be two classes on a map. They are not merged, as case matters in some systems."""
+    first, findings = dict[str, str](), []
+    for name in profiles.soil_class.value_counts()[lambda counts: counts > 0].index:
+        if (other := first.setdefault(loose_spelling(name), name)) != name:
+            message = f'the class "{name}" is kept apart from "{other}". If they are one, use [recode] in a mapping.'
+            findings += findings_for(
+                profiles[profiles.soil_class == name].head(1), "warning", "class_spelling", message
+            )
     return findings
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping as Lookup
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 
 from sis.errors import InputError, suggest
 
@@ -161,5 +161,5 @@ def _unmapped(layout: Layout, properties: Lookup[str, Property]) -> list[Finding
 
 def _source(rows: RowReader) -> SourceFile:
     """A packed row is several rows of the table, and is stored if one of them is."""
-    read, stored = len(np.unique(rows.numbers)) + rows.table.rows_set_aside, len(np.unique(rows.numbers[rows.kept]))
+    read, stored = len(pd.unique(rows.numbers)) + rows.table.rows_set_aside, len(pd.unique(rows.numbers[rows.kept]))
     return SourceFile(rows.table.name, rows.table.sha256, read, stored, read - stored)

@@ -13,7 +13,7 @@ from .compositions import ROLES, Component, check_shares, numbered_components, r
 from .findings import Finding, SourceFile, companion_files
 from .legends import Legend, read_legend
 from .polygons import Polygons, read_polygons, usable_polygons
-from .tables import Table
+from .tables import Table, loose_spelling
 
 _UNIT_HEADERS = ("unit", "map_unit", "mapunit", "musym")
 
@@ -137,10 +137,10 @@ def _unit_column(table: Table, unit: str | None, needed: bool) -> str | None:
 
 
 def _unlisted(file: str, units: Collection[str], listed: Collection[str], kind: str) -> list[Finding]:
-    spellings = {code.casefold().lstrip("0"): code for code in listed}
+    spellings = {loose_spelling(code): code for code in listed}
     findings = []
     for code in sorted(set(units).difference(listed)):
-        alike = spellings.get(code.casefold().lstrip("0"))
+        alike = spellings.get(loose_spelling(code))
         hint = f' Is it "{alike}"?' if alike else ""
         findings.append(Finding(file, "warning", kind, f'map unit "{code}" is not listed.{hint}'))
     return findings

@@ -8,6 +8,7 @@ from pathlib import Path
 from sis.errors import InputError, suggest
 from sis.settings import validated
 
+from .findings import Finding
 from .mapping import Mapping, read_mapping
 from .tables import TABLE_SUFFIXES, Dialect, Table, read_tables
 from .tables.workbooks import MAPPING_SHEET
@@ -53,6 +54,9 @@ def open_tables(
             chosen = [table for table in data if len(table.cells.columns) and not table.hidden]
             if not chosen:
                 raise InputError(f"{path.name}: it holds no table.")
+            message = "not loaded, as it is hidden. --sheet can name it."
+            hidden = [table for table in data if table.hidden and len(table.cells)]
+            chosen[0].findings.extend(Finding(table.name, "notice", "unused_sheet", message) for table in hidden)
         opened += [Opened(table, path.name, len(chosen) > 1 and not wanted) for table in chosen]
     _require_names(found, used, wanted)
     return used, opened

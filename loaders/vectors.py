@@ -1,6 +1,7 @@
 """Opening vector files, with the text of shapefiles read rightly whatever their .cpg says."""
 
 import codecs
+import json
 import warnings
 from pathlib import Path
 
@@ -61,7 +62,21 @@ def read_layer(path: Path, layer: str, encoding: str | None) -> tuple[pd.DataFra
         raise InputError(f"{path.name}: its text cannot be decoded. {_ENCODING}") from cause
     except (DataSourceError, DataLayerError, pyogrio.errors.FeatureError) as cause:
         raise InputError(f"{path.name}: the file is damaged ({cause}).") from cause
+    if path.suffix.casefold() in (".geojson", ".json"):
+        _require_all_features(path, len(frame))
     return frame, findings
+
+
+def _require_all_features(path: Path, read: int) -> None:
+    """GDAL passes over a malformed feature in silence."""
+    try:
+        listed = len(json.loads(path.read_bytes())["features"])
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return
+    if read < listed:
+        raise InputError(
+            f'{path.name}: only {read} of its {listed} features can be read. Each needs "type": "Feature".'
+        )
 
 
 def beside(path: Path, suffix: str) -> Path | None:

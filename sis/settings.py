@@ -38,8 +38,8 @@ def read_toml(path: Path, error: type[InputError] = InputError) -> dict[str, Any
     try:
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        # Accents composed, as in tables, and the line ends of old Macs.
-        return tomllib.loads(re.sub(r"\r\n?", "\n", unicodedata.normalize("NFC", text)))
+        # Accents composed and spaces plain, as in tables, and the line ends of old Macs.
+        return tomllib.loads(re.sub(r"\r\n?", "\n", unicodedata.normalize("NFC", text).replace("\xa0", " ")))
     except OSError as cause:
         raise error(f"{path}: {cause.strerror}.") from cause
     except UnicodeDecodeError as cause:

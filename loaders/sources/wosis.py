@@ -1,4 +1,7 @@
-"""Extracts of ISRIC's World Soil Information Service: a table of profiles, and tables of properties."""
+"""Extracts of ISRIC's World Soil Information Service: a table of profiles, and tables of properties.
+
+Until 2023 the headers of a property start with its code (clay_value). Since then, only the file's name holds it.
+"""
 
 import csv
 import hashlib
@@ -7,7 +10,7 @@ import re
 from collections.abc import Iterator, Sequence
 from collections.abc import Mapping as Lookup
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from sis.errors import InputError
 
@@ -18,7 +21,7 @@ from ..findings import Finding, SourceFile
 from ..mapping import Dataset, Mapping
 from ..profiles import survey_of_tables
 from ..records import Survey
-from ..tables import Dialect, Table
+from ..tables import Dialect, Table, plain_header
 from ..tables.delimited import parse_delimited
 from ..vocabulary import Property
 from .standard import standard_table
@@ -64,6 +67,16 @@ _ANALYSIS = (
     *("profile", "layer_id", "layer_kind", "top", "bottom", "designation", "property", "value", "unit"),
     *("procedure", "licence", "extra"),
 )
+_NEWER_NAMES = {
+    "layer_id": "profile_layer_id",
+    "organic_surface": "litter",
+    "method_options": "method",
+    "wrb_reference_soil_group": "cwrb_reference_soil_group",
+    "fao_soil_unit": "cfao_soil_unit",
+    "fao_major_group": "cfao_major_group",
+    "usda_order_name": "cstx_order_name",
+}
+_DECIMALS = ("longitude", "latitude", "geom_accuracy")
 _METRES_PER_DEGREE = 111_320
 
 
@@ -81,8 +94,7 @@ def read_wosis(paths: Sequence[Path], properties: Lookup[str, Property]) -> Surv
     gathered, sites, tables, skipped = _Gathered(), [], [], []
     for file in delivered_files(paths, lambda path: path.suffix in (".csv", ".tsv"), limits.TEXT_BYTES):
         table = parse_delimited(file.name, file.content, file.sha256, Dialect(), ("profile_id", "country_name"))
-        codes = [header.casefold()[:-6] for header in table.cells if header.casefold().endswith("_value")]
-        if codes and all(map(table.has, ("profile_id", "profile_layer_id", "upper_depth", "lower_depth"))):
+        if codes := _property_codes(table):
             rows = [(number, one) for number, row in _rows(table) for one in _analyses(row, codes, gathered)]
             tables.append(_like(table, _ANALYSIS, rows))
         elif all(map(table.has, ("profile_id", "longitude", "latitude"))) and not table.has("upper_depth"):
@@ -115,10 +127,28 @@ def read_wosis(paths: Sequence[Path], properties: Lookup[str, Property]) -> Surv
     return survey
 
 
+def _property_codes(table: Table) -> dict[str, str]:
+    """Each with what its headers start with."""
+    if not all(map(table.has, ("profile_id", "upper_depth", "lower_depth"))):
+        return {}
+    if table.has("profile_layer_id"):
+        codes = [header[:-6] for header in map(plain_header, table.cells) if header.endswith("_value")]
+        return {code: f"{code}_" for code in codes}
+    if not (table.has("layer_id") and table.has("value")):
+        return {}
+    words = re.findall("[a-z0-9]+", PurePosixPath(table.name).stem.casefold())
+    if len(codes := [word for word in words if word in _CODES or _other_unit(word)]) != 1:
+        raise InputError(f"{table.name}: its name must hold the code of its property, as in wosis_latest_clay.csv.")
+    return {codes[0]: ""}
+
+
 def _rows(table: Table) -> Iterator[tuple[int, Row]]:
-    headers = [header.casefold() for header in table.cells]
+    headers = [_NEWER_NAMES.get(header, header) for header in map(plain_header, table.cells)]
     for number, *cells in table.cells.itertuples(name=None):
-        yield number, dict(zip(headers, cells, strict=True))
+        row = dict(zip(headers, cells, strict=True))
+        # Spreadsheets and data frames write 67749 as 67749.0, and may use a decimal comma.
+        row |= {key: re.sub(r"[.,]0+$", "", row[key]) for key in ("profile_id", "profile_layer_id") if key in row}
+        yield number, row | {key: row[key].replace(",", ".") for key in _DECIMALS if key in row}
 
 
 def _like(table: Table, header: Sequence[str], rows: list[tuple[int, Row]]) -> Table:
@@ -127,17 +157,19 @@ def _like(table: Table, header: Sequence[str], rows: list[tuple[int, Row]]) -> T
 
 
 def _unpacked(cell: str) -> dict[str, str]:
-    """{1:1.50,2:1.45} by replicate. A cell that is not packed is the first."""
+    """{1:1.50,2:1.45}, or {1.50,1.45}, by replicate. A cell that is not packed is the first."""
     if not cell.startswith("{"):
         return {"1": cell} if cell else {}
     items = next(csv.reader([cell[1:].removesuffix("}").replace("\n", " ")], escapechar="\\"), [])
     pairs = [re.fullmatch(r"\s*(\d+):(.*)", item) for item in items]
+    if not any(pairs):
+        return {str(number): item.strip() for number, item in enumerate(items, start=1)}
     if not all(pairs) or len({pair[1] for pair in pairs if pair}) < len(pairs):
         return {"1": cell}
     return {pair[1]: pair[2].strip() for pair in pairs if pair}
 
 
-def _analyses(row: Row, codes: list[str], gathered: _Gathered) -> list[Row]:
+def _analyses(row: Row, codes: Lookup[str, str], gathered: _Gathered) -> list[Row]:
     """A row for each replicate, and one for the layer if it has none."""
     profile = row["profile_id"]
     layer = {
@@ -149,23 +181,32 @@ def _analyses(row: Row, codes: list[str], gathered: _Gathered) -> list[Row]:
         "designation": row.get("layer_name", ""),
     }
     found = []
-    for code in codes:
+    for code, start in codes.items():
         name, unit = _property(code, gathered)
-        values, methods, dates = (_unpacked(row.get(f"{code}_{part}", "")) for part in ("value", "method", "date"))
-        licence = row.get(f"{code}_licence", "")
+        values, methods, dates = (_unpacked(row.get(start + part, "")) for part in ("value", "method", "date"))
+        licence = row.get(f"{start}licence", "")
         for replicate, value in values.items():
-            date = dates.get(replicate, "")
+            date, method = (_of_replicate(packed, replicate, numbered=bool(start)) for packed in (dates, methods))
             gathered.dates.setdefault(profile, set()).add(date)
             gathered.licences.setdefault(profile, set()).update([licence] if licence else [])
-            extra = {part: row.get(f"{code}_{part}") for part in ("dataset_id", "profile_code", "value_avg")}
+            extra = {part: row.get(start + part) for part in ("dataset_id", "profile_code", "value_avg")}
             extra |= {"date": date if date[:1].isdigit() else None, "litter": row.get("litter")}
             analysis = {"property": name, "value": value, "unit": unit, "licence": licence, "extra": _json(extra)}
-            found.append(layer | analysis | {"procedure": _procedure(code, methods.get(replicate, ""), gathered)})
+            found.append(layer | analysis | {"procedure": _procedure(code, method, gathered)})
     return found or [layer]
 
 
+def _of_replicate(packed: dict[str, str], replicate: str, numbered: bool) -> str:
+    """Where replicates are not numbered, a lone date or method is that of all."""
+    return packed.get(replicate, packed.get("1", "") if len(packed) == 1 and not numbered else "")
+
+
+def _other_unit(code: str) -> str:
+    return next((unit for pattern, unit in _OTHER_UNITS if re.fullmatch(pattern, code, re.ASCII)), "")
+
+
 def _property(code: str, gathered: _Gathered) -> tuple[str, str]:
-    unit = next((unit for pattern, unit in _OTHER_UNITS if re.fullmatch(pattern, code, re.ASCII)), "")
+    unit = _other_unit(code)
     if code not in _CODES and unit:
         gathered.new.setdefault(code, Property(code, unit, 0, description=f"The WoSIS property {code}"))
     return _CODES.get(code, (code, unit))
@@ -184,23 +225,34 @@ def _procedure(code: str, method: str, gathered: _Gathered) -> str:
 
 def _site(row: Row, gathered: _Gathered) -> Row:
     """The profile has the earliest date of its values. The flags of which properties it has are not kept."""
-    profile, accuracy = row["profile_id"], row.get("geom_accuracy", "")
+    profile = row["profile_id"]
     dates = [date for date in gathered.dates.get(profile, ()) if re.match(r"\d{4}-", date)]
     days = sorted((day.iso[:4], -len(str(day)), str(day)) for day in read_dates(dates, "ymd") if day)
-    in_degrees = re.fullmatch(r"\d*\.?\d+(e-\d+)?", accuracy, re.IGNORECASE)
     used = ("profile_id", "longitude", "latitude")
     return {
         "profile": profile,
         "x": row["longitude"],
         "y": row["latitude"],
-        "position_error": f"{float(accuracy) * _METRES_PER_DEGREE:.2f}" if in_degrees else accuracy,
+        "position_error": _position_error(row),
         "date": days[0][2] if days else "",
         "soil_class": row.get("cwrb_reference_soil_group", ""),
         "FAO": " ".join(filter(None, [row.get("cfao_soil_unit"), row.get("cfao_major_group")])),
         "USDA": row.get("cstx_order_name", ""),
         "licence": "; ".join(sorted(gathered.licences.get(profile, ()))),
-        "extra": _json({key: cell for key, cell in row.items() if key not in used and cell not in ("true", "false")}),
+        "extra": _json(
+            {key: cell for key, cell in row.items() if key not in used and cell.casefold() not in ("true", "false")}
+        ),
     }
+
+
+def _position_error(row: Row) -> str:
+    """In metres, from degrees, or from the far end of a class such as "100 m - 1 km"."""
+    if distance := re.search(r"(\d+) ?(k?)m$", row.get("positional_uncertainty", "")):
+        return distance[1] + "000" * len(distance[2])
+    degrees = row.get("geom_accuracy", "")
+    if re.fullmatch(r"\d*\.?\d+(e-\d+)?", degrees, re.IGNORECASE):
+        return f"{float(degrees) * _METRES_PER_DEGREE:.2f}"
+    return degrees
 
 
 def _json(entries: Lookup[str, str | None]) -> str:

@@ -10,10 +10,19 @@ from sis.errors import InputError, suggest
 
 from ..findings import file_digest
 from .delimited import read_delimited, read_zipped
-from .table import Dialect, Table, plain_header, split_unit
+from .table import Dialect, Table, loose_spelling, plain_header, split_unit
 from .workbooks import is_workbook, read_workbook
 
-__all__ = ["TABLE_SUFFIXES", "Dialect", "Table", "plain_header", "read_table", "read_tables", "split_unit"]
+__all__ = [
+    "TABLE_SUFFIXES",
+    "Dialect",
+    "Table",
+    "loose_spelling",
+    "plain_header",
+    "read_table",
+    "read_tables",
+    "split_unit",
+]
 
 _VECTOR_SUFFIXES = (".gpkg", ".shp", ".dbf", ".geojson", ".json", ".gml", ".kml", ".kmz", ".gpx", ".fgb", ".sqlite")
 _OTHER_VECTOR_SUFFIXES = (".gdb", ".mif", ".geojsonl", ".geojsons", ".zip")

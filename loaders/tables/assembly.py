@@ -3,10 +3,11 @@
 import gc
 import json
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
-from itertools import chain, islice
+from itertools import chain, count, islice
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -14,25 +15,20 @@ import pandas as pd
 from sis.errors import InputError
 
 from .. import limits
-from ..coded import coded, objects, where
+from ..coded import coded
 from ..findings import Finding
 from .headers import Row, filled, find_header, is_units_row, units_of
 from .table import Dialect, Table, clean_cell
 
 _ROWS_ABOVE_HEADER = 100
 # Few enough to stay in the processor's cache.
-_ROWS_AT_ONCE = 2000
+_ROWS_AT_ONCE = 500
+_NUMBER, _CELLS = itemgetter(0), itemgetter(1)
 _TOTAL = re.compile(
     r"(grand )?(totals?|sum|mean|average|totaal|som|gemiddelde?|summe|gesamt|mittel(wert)?|moyenne|suma|soma|m[eé]dia)"
     r"\s*:?",
     re.IGNORECASE,
 )
-
-
-class _Codes(dict[str, int]):
-    def __missing__(self, text: str) -> int:
-        self[text] = code = len(self)
-        return code
 
 
 def assemble(
@@ -53,15 +49,15 @@ def assemble(
         raise InputError(f"{name}: it has {len(header):,} columns, and the limit is {limits.COLUMNS:,}.")
     strays: list[Finding] = []
     with _collector_paused():
-        cells = _columns(_even_rows(name, rows, header, dialect, strays), len(header), clean)
-    given = {place: where(cells[place].array, bool) for place in cells}
+        cells = _columns(rows, len(header), lambda batch: _even_rows(name, batch, header, dialect, strays), clean)
+    given = {place: np.asarray(cells[place].array != "") for place in cells}
     cells = cells[np.any(list(given.values()), axis=0)] if given else cells
     names = {place: text or f"column {place + 1}" for place, text in enumerate(header) if text or given[place].any()}
     seen: Counter[str] = Counter()
     for place, text in names.items():
         seen[text] += 1
         names[place] = text if seen[text] == 1 else f"{text} #{seen[text]}"
-    repeated = frozenset(text for text, count in seen.items() if count > 1)
+    repeated = frozenset(text for text, times in seen.items() if times > 1)
     cells = cells[list(names)].set_axis(list(names.values()), axis=1)
     cells = _without_footer(name, _without_repeated_headers(cells), strays)
     return Table(name, digest, cells, findings + strays, len(strays), dialect, units=units, repeated=repeated)
@@ -109,16 +105,16 @@ def _even_rows(
         texts = [clean_cell(cell) for cell in cells]
         if not any(texts) or (texts[0].startswith(("#", "```", "\x1a")) and filled(texts) == 1):
             continue
-        count = f"it has {len(cells)} cells and the header has {named}."
+        problem = f"it has {len(cells)} cells and the header has {named}."
         if any(texts[width:]):
             raise InputError(
-                f"{name}, row {number}: {count} Look for a separator or a decimal comma in a value without quotes. "
+                f"{name}, row {number}: {problem} Look for a separator or a decimal comma in a value without quotes. "
                 "The mapping keys `separator` and `header_row` overrule what was found."
             )
         if len(cells) >= named or dialect.short_rows == "pad":
             yield number, (cells + [""] * width)[:width]
         else:
-            message = f'{count} If only its last cells are left out, set short_rows = "pad" in the mapping.'
+            message = f'{problem} If only its last cells are left out, set short_rows = "pad" in the mapping.'
             strays.append(Finding(name, "set_aside", "short_row", message, number, original=_as_json(texts)))
 
 
@@ -134,14 +130,19 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _columns(rows: Iterator[Row], width: int, clean: Callable[[str], str]) -> pd.DataFrame:
-    known = [_Codes() for _ in range(width)]
+def _columns(
+    rows: Iterator[Row], width: int, even: Callable[[list[Row]], Iterator[Row]], clean: Callable[[str], str]
+) -> pd.DataFrame:
+    """`even` gives the rows of a batch their full width. No Python runs per cell, which makes large files quick."""
+    known = [defaultdict[str, int](count().__next__) for _ in range(width)]
     parts, numbers = [[np.empty(0, np.int32)] for _ in range(width)], [np.empty(0, np.int64)]
     while batch := list(islice(rows, _ROWS_AT_ONCE)):
-        lines, cells = zip(*batch, strict=True)
-        numbers.append(np.array(lines))
-        for codes, part, column in zip(known, parts, zip(*cells, strict=True), strict=True):
-            part.append(np.fromiter(map(codes.__getitem__, column), np.int32, len(column)))
+        if set(map(len, map(_CELLS, batch))) != {width}:
+            batch = list(even(batch))
+        numbers.append(np.fromiter(map(_NUMBER, batch), np.int64, len(batch)))
+        cells = list(chain.from_iterable(map(_CELLS, batch)))
+        for place, (codes, part) in enumerate(zip(known, parts, strict=True)):
+            part.append(np.fromiter(map(codes.__getitem__, cells[place::width]), np.int32, len(batch)))
     columns = {place: coded(map(clean, known[place]), np.concatenate(parts[place])) for place in range(width)}
     return pd.DataFrame(columns, index=np.concatenate(numbers))
 
@@ -157,11 +158,11 @@ def _without_footer(name: str, cells: pd.DataFrame, strays: list[Finding]) -> pd
     """A row of totals would otherwise become a profile."""
     end = len(cells)
     while end > 1:
-        texts = objects(cells.iloc[end - 1]).tolist()
+        texts, above = ([cells[name].iloc[row] for name in cells] for row in (end - 1, end - 2))
         words = [text for text in texts if re.search(r"[^\W\d_eE]", text)]
         # A legend may well end in a class named Som; a total comes with sums.
         sums = filled(texts) > len(words)
-        if not (len(words) == 1 and sums and _TOTAL.fullmatch(words[0]) and words[0] not in cells.iloc[end - 2].array):
+        if not (len(words) == 1 and sums and _TOTAL.fullmatch(words[0]) and words[0] not in above):
             break
         end -= 1
         message = "it looks like a row of totals."

@@ -41,6 +41,8 @@ def find_header(rows: Sequence[Row], expected: Collection[str]) -> int:
 
 def is_units_row(cells: Sequence[str]) -> bool:
     texts = [unit_in(cell) for cell in cells]
+    if len(cells) > 1 and {*texts} <= {"", "-", "–"}:
+        return True
     units = [text for text in texts if text.casefold() not in _NO_UNIT]
     # Capitals alone, such as CM or A/B, are codes.
     known = [text for text in units if _UNIT.fullmatch(text) and not text.isupper() and text.casefold() != "n/a"]

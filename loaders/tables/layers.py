@@ -11,6 +11,7 @@ import shapely
 from sis.errors import InputError
 
 from ..coded import coded, rewritten
+from ..findings import Finding
 from ..vectors import layer_names, read_layer
 from .table import Dialect, Table, clean_cell
 from .workbooks import CellWriter
@@ -35,6 +36,8 @@ def _table(path: Path, digest: str, layer: str, name: str, dialect: Dialect) -> 
             x, y = ("geometry x", "geometry y") if taken else ("x", "y")
             frame[x], frame[y] = shapely.bounds(shapes)[:, :2].T
             point = x, y, crs
+            if len(frame) and not taken and frame[x].isna().all():
+                findings.append(Finding(name, "warning", "no_coordinates", "no feature has a point that can be read."))
         elif name == path.name:
             raise InputError(f"{name}: it holds lines or polygons, not points. `sis load soilmap` loads polygons.")
         else:

@@ -14,6 +14,9 @@ from sis.settings import Section
 
 from ..findings import Finding
 
+# Marks without width go, and no-break spaces become plain ones.
+_UNSEEN = str.maketrans("\xa0\u2007\u202f", "   ", "\0\ufeff\u200b\xad")
+
 
 class Dialect(Section):
     """What is found out from the file unless it is given."""
@@ -81,6 +84,11 @@ def plain_header(header: str) -> str:
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", header).strip().casefold())
 
 
+def loose_spelling(code: str) -> str:
+    """The same for codes that were probably meant to be: 007, 7 and 7.0, or "Podzol." and "PODZOL"."""
+    return re.sub(r"^0+|\s|\.0*$", "", unicodedata.normalize("NFKC", code).casefold())
+
+
 def split_unit(header: str) -> tuple[str, str | None]:
     """ "clay [%]" and "clay (%)" are clay in %."""
     match = re.fullmatch(r"(.+?)[\s_]*(?:\[(.+)\]|\((.+)\))", header) if header.endswith(("]", ")")) else None
@@ -91,4 +99,4 @@ def clean_cell(text: str) -> str:
     """Without padding, and with accents composed, so that text that looks the same is the same."""
     if text.isascii():
         return text.replace("\0", "").strip()
-    return unicodedata.normalize("NFC", text.replace("\0", "").replace("\ufeff", "")).strip()
+    return unicodedata.normalize("NFC", text.translate(_UNSEEN)).strip()

@@ -1,9 +1,11 @@
 """Loading files, and taking data out again."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace as changed
 from pathlib import Path
 from typing import Any
+
+from sqlalchemy import Connection
 
 from sis.errors import InputError
 from sis.loaders.exporting import export_format, write_export
@@ -67,6 +69,8 @@ class Loading(Base):
         encoding: str | None = None,
         source: str | None = None,
         licence: str | None = None,
+        dry_run: bool = False,
+        strict: bool = False,
         replace: bool = False,
     ) -> LoadReport:
         """Load rasters, each band as a covariate. Classes are labelled by `legend`, or by `<stem>_legend.csv`."""
@@ -83,8 +87,7 @@ class Loading(Base):
                 own = name if name and len(chosen) == 1 else "_".join(filter(None, [name or path.stem, band.label]))
                 described = (categorical or bool(legend), labels, unit or band.unit, source, licence)
                 covariates.append(CovariateFile(own, band, *described))
-        with self._database.transaction() as connection:
-            return store_covariates(connection, covariates, replace)
+        return self._attempt(lambda connection: store_covariates(connection, covariates, replace), dry_run, strict)
 
     def load_soilmap(
         self,
@@ -126,12 +129,22 @@ class Loading(Base):
         *,
         columns: Mapping[str, str] | None = None,
         encoding: str | None = None,
+        dry_run: bool = False,
+        strict: bool = False,
         replace: bool = False,
     ) -> LoadReport:
         """Load the labels, colours and hierarchy of the classification system `name`."""
         legend = read_legend(Path(file), encoding, columns)
+        return self._attempt(lambda connection: store_legend(connection, legend, name, replace), dry_run, strict)
+
+    def _attempt(self, store: Callable[[Connection], LoadReport], dry_run: bool, strict: bool) -> LoadReport:
+        """For loads that find their faults while storing, so that a dry run stores and takes that back."""
         with self._database.transaction() as connection:
-            return store_legend(connection, legend, name, replace)
+            attempt = connection.begin_nested()
+            report = store(connection)
+            refuse_findings(report.findings if strict else ())
+            (attempt.rollback if dry_run else attempt.commit)()
+        return changed(report, revision=None, dry_run=True) if dry_run else report
 
     def withdraw(self, name: str, *, kind: str | None = None) -> LoadReport:
         """Take a dataset, covariate, soilmap, features or legend out of the current data. Earlier revisions keep it."""
@@ -151,13 +164,13 @@ class Loading(Base):
         *,
         format: str | None = None,
         revision: int | None = None,
-        overwrite: bool = False,
+        replace: bool = False,
     ) -> list[Path]:
         """Write a workbook, a GeoPackage or a folder of CSV files, which `load_profiles` loads back."""
         kind = export_format(Path(path), format)
         with self._database.snapshot(revision) as connection:
             export = read_export(connection, dataset)
-        return write_export(export, Path(path), kind, overwrite)
+        return write_export(export, Path(path), kind, replace)
 
     def write_template(self, file: str | Path, *, properties: Sequence[str] = (), crs: str | None = None) -> Path:
         """Write an Excel field sheet that loads with no mapping."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 
 import pandas as pd
-from sqlalchemy import Connection, insert
+from sqlalchemy import Connection, insert, text
 
 from sis.db.frames import copy_frame, read_value
 from sis.db.models import revisions, surveys
@@ -50,9 +50,22 @@ def record_files(
 ) -> None:
     rows = [{"revision": revision, "dataset_id": dataset_id, **asdict(file)} for file in files]
     connection.execute(insert(surveys.SourceFile), rows)
+    retire_stale_findings(connection, revision)
     if findings:
         frame = pd.DataFrame(map(vars, findings)).astype({"row_number": "Int64"})
         copy_frame(connection, "finding", frame.assign(dataset_id=dataset_id, added_in=revision))
+
+
+def retire_stale_findings(connection: Connection, revision: int) -> None:
+    """Those about maps, covariates, features and legends, once all that their load added is replaced or withdrawn."""
+    current = " UNION ".join(
+        f"SELECT added_in FROM sis.{table} WHERE retired_in IS NULL"
+        for table in ("soil_map", "covariate", "feature_set", "legend_class")
+    )
+    statement = f"""UPDATE sis.finding SET retired_in = :revision
+                    WHERE dataset_id IS NULL AND retired_in IS NULL AND added_in < :revision
+                      AND added_in NOT IN ({current})"""
+    connection.execute(text(statement), {"revision": revision})
 
 
 def require_layer_name(connection: Connection, name: str, kind: str) -> None:

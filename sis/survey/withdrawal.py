@@ -7,7 +7,7 @@ from sis.errors import InputError, NotFoundError, suggest
 from sis.loaders.findings import Finding
 from sis.survey.datasets import find_dataset
 from sis.survey.profiles import withdraw_profiles
-from sis.survey.revisions import LoadReport, lock_revisions, open_revision
+from sis.survey.revisions import LoadReport, lock_revisions, open_revision, retire_stale_findings
 
 # The view that lists each kind, its column, and the table and column to retire by.
 _KINDS = {
@@ -25,12 +25,13 @@ def withdraw(connection: Connection, name: str, kind: str | None) -> LoadReport:
     revision = open_revision(connection, f"withdraw {kind}", name)
     if kind != "dataset":
         _retire(connection, *_KINDS[kind][2:], name, revision)
+        retire_stale_findings(connection, revision)
         return LoadReport(name, revision, {f"{kind} withdrawn": 1}, [])
     dataset_id = find_dataset(connection, name) or 0
     query = "SELECT DISTINCT soilmap FROM soil.map_unit_component WHERE dataset = :name ORDER BY 1"
     findings = [
         Finding(
-            name, "warning", "was_representative", f'the soil map "{soil_map}" now lacks its representative profiles.'
+            name, "warning", "was_representative", f'the legacy map "{soil_map}" now lacks its representative profiles.'
         )
         for soil_map in read_frame(connection, query, name=name).soilmap
     ]

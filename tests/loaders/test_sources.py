@@ -108,3 +108,21 @@ def test_wosis_replicates_methods_and_licences(properties, write):
         (-56.25, 1113.2, "1989-01-01", "CC BY; CC0")
     ]
     assert [(file.rows_read, file.rows_stored) for file in survey.files] == [(1, 1), (1, 1), (2, 1)]
+
+
+def test_wosis_in_the_layout_of_2023(properties, write):
+    sites = "profile_id\tlongitude\tlatitude\tpositional_uncertainty\twrb_reference_soil_group\n"
+    layers = "profile_id\tlayer_id\tupper_depth\tlower_depth\tvalue\tmethod_options\tdate\tlicence\n"
+    layers += '7\t70\t0\t20\t{14.5,15.5}\t"{""detection = titrimetric, reaction = wet""}"\t1989-6-1\tCC BY\n'
+    files = [
+        write("p.tsv", sites + "7\t-56.25\t-31.5\t100 m - 1 km\tLuvisols\n"),
+        write("wosis_202312_orgc.tsv", layers),
+    ]
+    survey = read_wosis(files, properties)
+    assert values(survey) == [("7", 0, 20, "organic_carbon", 14.5), ("7", 0, 20, "organic_carbon", 15.5)]
+    assert {survey.procedures[name] for name in survey.measurements.procedure} == {
+        "detection = titrimetric, reaction = wet"
+    }
+    assert rows(survey.profiles, "position_error_m", "observed_on", "soil_class") == [(1000, "1989-06-01", "Luvisols")]
+    with pytest.raises(InputError, match="code of its property"):
+        read_wosis([write("renamed.tsv", layers)], properties)

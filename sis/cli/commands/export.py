@@ -12,8 +12,8 @@ def export(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="FILE.xlsx, FILE.gpkg, or a folder for CSV files.")],
     kind: Annotated[str | None, typer.Option("--format", help="csv, xlsx or gpkg. Default: by the name.")] = None,
     revision: Annotated[int | None, typer.Option(help="The dataset as it was at this revision.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
+    replace: Annotated[bool, typer.Option("--replace", help="Replace files that exist.")] = False,
 ) -> None:
     """Write a dataset to files that `sis load profiles PATH` loads back."""
-    for file in open_project().export_dataset(dataset, path, format=kind, revision=revision, overwrite=overwrite):
+    for file in open_project().export_dataset(dataset, path, format=kind, revision=revision, replace=replace):
         print(file)

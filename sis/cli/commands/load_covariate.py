@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from sis.cli.app import AsJson, Crs, Replace, load, open_project
-from sis.cli.load_options import Encoding, Licence, Source
+from sis.cli.load_options import DryRun, Encoding, Licence, Source, Strict
 
 
 @load.command()
@@ -24,6 +24,8 @@ def covariate(
     encoding: Encoding = None,
     source: Source = None,
     licence: Licence = None,
+    dry_run: DryRun = False,
+    strict: Strict = False,
     replace: Replace = False,
     as_json: AsJson = False,
 ) -> None:
@@ -42,6 +44,8 @@ def covariate(
         encoding=encoding,
         source=source,
         licence=licence,
+        dry_run=dry_run,
+        strict=strict,
         replace=replace,
     )
     print_load_report(report, as_json)

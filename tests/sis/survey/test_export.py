@@ -67,7 +67,7 @@ def test_an_export_loads_back_to_the_same_data(loaded, server, cli):
             other.load_profiles(path, "b")
             assert content(other, "b") == original
             assert other.sql("SELECT description FROM soil.procedure").description.tolist() == ["X-ray fluorescence"]
-    assert "--overwrite" in cli("export a a.xlsx", status=1).err
+    assert "--replace" in cli("export a a.xlsx", status=1).err
     assert geopandas.read_file("a.gpkg", layer="profiles").geometry.notna().sum() == 3
 
 

@@ -115,6 +115,13 @@ def test_rasters_that_are_not_north_up(project):
 
 def test_an_undeclared_nodata_value_is_pointed_out(project):
     file = write_bands("a.tif", np.array([[[-9999, 1, -9999], [1, 1, 1]]], np.int16))
-    assert "--nodata -9999" in project.load_covariate(file).findings[0].message
+    assert "--nodata -9999" in project.load_covariate(file, dry_run=True).findings[0].message
+    with pytest.raises(sis.InputError, match="--strict"):
+        project.load_covariate(file, strict=True)
+    assert project.load_covariate(file).revision == 1
+    project.load_covariate(file, name="b")
     assert project.load_covariate(file, nodata=-9999, replace=True).findings == []
     assert value(project, "a") is None
+    assert project.sql("SELECT revision FROM soil.finding").revision.tolist() == [2]
+    project.withdraw("b")
+    assert project.sql("SELECT * FROM soil.finding").empty
