@@ -52,7 +52,7 @@ def pack_factor(factor: Floats, extra: Floats) -> Floats:
     return strips
 
 
-@register_jitable(_nrt=False)
+@register_jitable(_nrt=False)  # type: ignore[untyped-decorator]
 def _strip_start(row: int, size: int) -> int:
     within = min(row, size)
     return within * (within + _STRIP) // 2 + (row - within) * size

@@ -120,11 +120,13 @@ def _solve(
     matrix, gaps, sums, places, labels, used, point, row = systems
     (count, outputs, width), (axes, size), terms = weights.shape, places.shape, len(sums)
     points, variables, slots, covariances = data.points, data.variables, cache.slots, cache.covariances
-    filled = np.int64(0)
+    # A literal 0 would make Numba compile each callee twice.
+    zero: int = np.int64(0)  # type: ignore[assignment]
+    filled = zero
     for first in range(0, count, WIDTH):
         for own in range(WIDTH):
             t = min(first + own, count - 1)
-            known = missing = np.int64(0)
+            known = missing = zero
             while known < width and neighbours[t, known] >= 0:
                 missing += slots[neighbours[t, known]] < 0
                 known += 1

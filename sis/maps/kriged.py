@@ -48,7 +48,11 @@ def residual_variograms(connection: Connection, version: Version, **settings: An
         angles = np.radians(np.arange(0, 180, 5)[None] if found.direction is None else found.direction[:, None])
         lags = found.distance[:, None, None] * np.stack([np.sin(angles), np.cos(angles)], axis=-1)
         fitted = kriging.model_.gamma_at(lags.reshape(-1, 2)).reshape(lags.shape[:2]).mean(axis=1)
-        columns = {"slice": model.slice.label or None, "transform": model.transform.name, "direction": found.direction}
+        columns: dict[str, object] = {
+            "slice": model.slice.label or None,
+            "transform": model.transform.name,
+            "direction": found.direction,
+        }
         columns |= {"distance": found.distance, "pairs": found.pairs, "gamma": found.gamma}
         tables.append(pd.DataFrame(columns).assign(model=fitted + kriging.error_variance_.mean()))
     return pd.concat(tables, ignore_index=True)
@@ -108,7 +112,7 @@ def _nodes(connection: Connection, stored: StoredModel, shape: Any, count: int) 
     locations = area.at_points(connection, xy)
     layers = [xy[:, 0], *locations.only(area.required).values()]
     layers += [area.mask.points(connection, grid, xy)] if area.mask else []
-    return locations[np.isfinite(layers).all(axis=0)]
+    return locations[np.asarray(np.isfinite(layers).all(axis=0))]
 
 
 def _mean(model: KrigingModel, many: Locations, few: Locations) -> dict[str, float]:

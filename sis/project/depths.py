@@ -10,7 +10,7 @@ from sis.maps.versions import find_version
 from sis.project.base import Base
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from sis.maps.display.figure import Figure
 
 
 class Depths(Base):

@@ -7,7 +7,7 @@ from sis.cli.app import AsJson, MapName, Picture, group, open_project
 from sis.cli.intervals import read_intervals
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from sis.maps.display.figure import Figure
 
 depth = group("depth", "Fit depth functions, and draw profiles and maps along depth.")
 

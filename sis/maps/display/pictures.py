@@ -95,7 +95,7 @@ def _draw_scale(axes: Axes, grid: Grid) -> None:
     length = max(step * power for step in (1, 2, 5) if step * power <= across / 4)
     style: dict[str, Any] = {"transform": axes.transAxes, "color": "0.1", "path_effects": _HALO}
     ends = [0.04, 0.04 + length / across]
-    axes.plot(ends, [0.04, 0.04], lw=2, solid_capstyle="butt", **style | {"path_effects": _EDGE})
+    axes.plot(ends, [0.04, 0.04], lw=2, solid_capstyle="butt", transform=axes.transAxes, c="0.1", path_effects=_EDGE)
     label = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
     axes.annotate(label, (sum(ends) / 2, 0.04), (0, 4), "axes fraction", "offset points", ha="center", size=8, **style)
     if grid.crs != LOCAL:

@@ -101,4 +101,6 @@ def test_error_variances_come_from_the_database(farm, load, source):
         load(pd.concat([TOPSOIL.assign(**{"clay [%]": CLAY + step}) for step in (-3, 3)]))
     farm.build(ordinary("a", variogram=GIVEN))
     found, expected = farm.predict_at("clay", XY), Kriging(Exponential(20, 300)).fit(XY, CLAY, None, 9).predict(XY)
-    np.testing.assert_allclose(found[["0-20cm_mean", "0-20cm_sd"]].T, [expected.mean, np.sqrt(expected.variance)], rtol=2e-4)
+    np.testing.assert_allclose(
+        found[["0-20cm_mean", "0-20cm_sd"]].T, [expected.mean, np.sqrt(expected.variance)], rtol=2e-4
+    )
