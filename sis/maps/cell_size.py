@@ -14,7 +14,7 @@ from sis.maps.sampling.frame import sampling_frame
 from sis.maps.sampling.request import Request
 from sis.survey.features import require_features
 
-_DENSITIES = {"the fewest that a survey may have": 0.25, "the ideal": 4}
+_DENSITIES = {"the limit for disaggregation": 0.25, "the ideal": 4}
 
 
 def advise_cell_size(

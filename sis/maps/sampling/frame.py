@@ -30,7 +30,7 @@ _MOST_CELLS = 25_000_000
 
 
 @dataclass(frozen=True)
-class _Zone:
+class Zone:
     """Where a mask or an exclusion applies: polygons, the cells of a raster that are not 0, or some classes."""
 
     shape: shapely.Geometry | None = None
@@ -38,7 +38,7 @@ class _Zone:
     values: list[int] | None = None
 
     @classmethod
-    def named(cls, connection: Connection, lookup: Sources, text: str, grid: Grid, flag: str) -> "_Zone":
+    def named(cls, connection: Connection, lookup: Sources, text: str, grid: Grid, flag: str) -> "Zone":
         name, _, listed = text.partition("=")
         if features := find_features(connection, name):
             if listed or (shapely.get_dimensions(features.shapes) != 2).any():
@@ -77,8 +77,8 @@ class Frame:
     locations: Locations
     sites: Locations
     """The existing sites, also those beyond the area."""
-    masks: list[_Zone] = field(default_factory=list)
-    exclusions: list[_Zone] = field(default_factory=list)
+    masks: list[Zone] = field(default_factory=list)
+    exclusions: list[Zone] = field(default_factory=list)
 
     @property
     def grid(self) -> Grid:
@@ -155,13 +155,13 @@ def sampling_frame(connection: Connection, request: Request, mapped: Area | None
     for name, source in further.items():
         require_compatible(name, source, grid)
     area = replace(mapped, sources={**further, **mapped.sources}, required=[*mapped.required, *further])
-    masks = [_Zone.named(connection, lookup, text, grid, "--mask") for text in request.mask]
-    exclusions = [_Zone.named(connection, lookup, text, grid, "--exclude") for text in request.exclude]
+    masks = [Zone.named(connection, lookup, text, grid, "--mask") for text in request.mask]
+    exclusions = [Zone.named(connection, lookup, text, grid, "--exclude") for text in request.exclude]
     sites = area.at_points(connection, existing_sites(connection, request.existing, grid.analysis_crs))
     return Frame(connection, request, area, *_cells(connection, area, masks), sites, masks, exclusions), lookup.versions
 
 
-def _cells(connection: Connection, area: Area, masks: list[_Zone]) -> tuple[Integers, Locations]:
+def _cells(connection: Connection, area: Area, masks: list[Zone]) -> tuple[Integers, Locations]:
     canvas, grid, cells, parts = StoredCanvas(connection, area), area.grid, [], []
     for window in grid.windows(1024):
         mapped, locations = canvas.cells(window)

@@ -13,8 +13,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from sqlalchemy import Connection
 
-from sis.analysis.arrays import Floats
-from sis.crs import crs_name
+from sis.analysis.arrays import Booleans, Floats
+from sis.crs import crs_name, transform
 from sis.db.database import as_of
 from sis.grid import Grid
 from sis.maps.cells import grid_of
@@ -22,10 +22,11 @@ from sis.maps.recipe import GridSettings
 from sis.maps.sources import Source, Sources
 from sis.maps.versions import find_version
 
-from .frame import existing_sites
+from .frame import Zone, existing_sites
 
 _MOST_LABELS = 120
 _CELLS_ACROSS = 700
+_VEIL = (0.55, 0.55, 0.55, 0.75)
 _CLASS_COLOURS = colormaps["Set3"](range(12))
 
 
@@ -34,10 +35,15 @@ def draw_design(connection: Connection, design: dict[str, Any], points: geopanda
     with as_of(connection, design["drawn_from"]):
         name, backdrop, grid = _backdrop(connection, settings)
         sites = existing_sites(connection, settings.get("existing"), crs)
+        closed = _closed(connection, settings, grid)
     west, south, east, north = grid.bounds
     figure = Figure(figsize=(10, np.clip(8.3 * (north - south) / (east - west), 2, 10) + 1.1), layout="compressed")
     axes = figure.subplots()
     _paint(axes, name, backdrop, backdrop.window(connection, grid, grid.whole), grid)
+    if closed.any():
+        veil = np.where(closed[..., None], _VEIL, 0)
+        axes.imshow(veil, extent=(west, east, south, north), aspect=axes.get_aspect())
+        axes.scatter([], [], s=90, marker="s", color=_VEIL, label="masked or excluded")
     planned, spare = points[points.reserve.isna()], points[points.reserve.notna()]
     marks: tuple[tuple[str, Any, dict[str, Any]], ...] = (
         ("existing sites", sites, {"s": 5, "c": "0.2", "linewidths": 0}),
@@ -77,6 +83,17 @@ def _paint(axes: Axes, name: str, backdrop: Source, cells: Floats, grid: Grid) -
     axes.set_autoscale_on(False)
     width, height = grid.cell_size_in(grid.analysis_crs)
     axes.set_aspect(height / grid.cell_height / (width / grid.cell_width))
+
+
+def _closed(connection: Connection, settings: dict[str, Any], grid: Grid) -> Booleans:
+    lookup = Sources(connection, settings.get("versions", {}))
+    xy = transform(grid.centres(*grid.whole.cells()), grid.crs, grid.analysis_crs)
+    closed = np.zeros(len(xy), dtype=bool)
+    for option in ("mask", "exclude"):
+        for text in settings.get(option, []):
+            inside = Zone.named(connection, lookup, text, grid, option).holds(connection, grid, xy)
+            closed |= inside if option == "exclude" else ~inside
+    return closed.reshape(grid.shape)
 
 
 def _backdrop(connection: Connection, settings: dict[str, Any]) -> tuple[str, Source, Grid]:

@@ -8,10 +8,9 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 
 from sis.analysis.arrays import Floats, Integers
-from sis.analysis.display.palette import hex_of
+from sis.analysis.display.palette import class_colour
 from sis.analysis.terrain import FuzzyKMeans, class_hues, mix_colours
 from sis.analysis.terrain.fuzzy import BOUNDARY_KINDS, boundaries, confusion_ratio, memberships_from
-from sis.analysis.terrain.mixtures import colour_of
 from sis.grid import LegendClass, Window
 from sis.methods.accuracy import Validation
 from sis.methods.base import Block, Derivation, DerivedMethod, FittedMethod, Kind, Model, Predictions
@@ -176,7 +175,7 @@ class _Memberships(Derivation):
         else:
             codes, estimator = self._train(canvas)
         require_classes(method.legend, codes, "model.legend")
-        colours = [hex_of(colour) for colour in colour_of(class_hues(estimator.means_))]
+        colours = [class_colour(place) for place in range(len(codes))]
         self._model = FuzzyModel(method, estimator, legend_of(codes, colours, method.legend), "membership")
         yield from self._model.render(canvas)
 
