@@ -7,7 +7,7 @@ from typing import Any
 import geopandas
 import pandas as pd
 
-from sis.maps.sampling.request import read_request
+from sis.maps.sampling.request import Request, read_request
 from sis.project.terrain import Terrain
 
 Names = str | Sequence[str]
@@ -45,7 +45,7 @@ class Sampling(Terrain):
         from sis.maps.sampling import store
         from sis.maps.sampling.plan import plan_design
 
-        options = {key: value for key, value in locals().items() if key not in ("self", "name", "replace")}
+        options = {key: value for key, value in locals().items() if key in Request.model_fields}
         request = read_request(name, options)
         with self._database.snapshot() as connection:
             design = plan_design(connection, request)
