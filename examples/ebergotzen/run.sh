@@ -13,6 +13,7 @@ sis load profiles "$data/eberg.csv" --dataset ebergotzen --mapping "$here/mappin
 for recipe in contour-model elevation terrain sand; do
   sis map build "$here/$recipe.toml"
 done
+sis map export elevation maps --format png
 sis map export sand maps --format png
 
 sis sample design infill --method infill --map sand --size 30
