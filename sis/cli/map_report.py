@@ -85,9 +85,10 @@ def _with_error(value: float, error: float) -> str:
 def print_layers(layers: Sequence[Mapping[str, Any]]) -> None:
     print("\nLayers")
     columns = ("layer", "unit", "support", "cells", "minimum", "maximum")
-    print_records([{name: layer[name] for name in columns} for layer in layers[:_MOST_LAYERS]])
-    if len(layers) > _MOST_LAYERS:
-        print(f"... and {len(layers) - _MOST_LAYERS} more")
+    listed = [layer for layer in layers if (layer["realisation"] or 1) == 1][:_MOST_LAYERS]
+    print_records([{name: layer[name] for name in columns} for layer in listed])
+    if len(layers) > len(listed):
+        print(f"... and {len(layers) - len(listed)} more")
 
 
 def print_fitted(fitted: Mapping[str, Any], indent: str = "  ") -> None:
