@@ -6,6 +6,7 @@ FOLDER keeps a project per size (about 4 GB in all), so a second run need not lo
 """
 
 import argparse
+import itertools
 import os
 import subprocess
 import sys
@@ -121,10 +122,11 @@ def bare_seconds(project: "sis.Project") -> tuple[float, float]:
         return fitting, sum(share.result() for share in shares) / cores
 
 
-def megabytes(process: psutil.Process) -> float:
-    """Of a process and its children, with shared pages counted once."""
+def megabytes(process: psutil.Process, exact: bool = True) -> float:
+    """Of a process and its children. To count shared pages only once takes enough time to slow them down."""
     try:
-        return sum(one.memory_full_info().pss for one in [process, *process.children(recursive=True)]) / 1e6
+        family = [process, *process.children(recursive=True)]
+        return sum(one.memory_full_info().pss if exact else one.memory_info().rss for one in family) / 1e6
     except psutil.Error:
         return 0
 
@@ -137,16 +139,19 @@ def build(project: "sis.Project", folder: Path, recipe: dict[str, Any]) -> tuple
     (folder / "carbon.toml").write_text(tomli_w.dumps(recipe))
     server = psutil.Process(int((folder / ".sis/postgres/postmaster.pid").read_text().split()[0]))
     command = [sys.executable, "-m", "sis", "map", "build", "carbon.toml"]
-    start, own, both = time.perf_counter(), 0.0, 0.0
+    start, own, both, roughly = time.perf_counter(), 0.0, 0.0, 0.0
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as building:
-        while True:
-            now = megabytes(psutil.Process(building.pid))
-            own, both = max(own, now), max(both, now + megabytes(server))
+        for tick in itertools.count():
+            process = psutil.Process(building.pid)
+            if (now := megabytes(process, exact=False)) > 1.01 * roughly or tick % 10 == 0:
+                roughly, now = max(roughly, now), megabytes(process)
+                own, both = max(own, now), max(both, now + megabytes(server))
             try:
                 assert building.wait(timeout=0.5) == 0
-                return time.perf_counter() - start, own, both
+                break
             except subprocess.TimeoutExpired:
                 continue
+    return time.perf_counter() - start, own, both
 
 
 def look_ups(project: "sis.Project", grid: Grid, srid: int) -> float:
@@ -195,6 +200,7 @@ def main() -> None:
             print(f"  bare prediction {bare:.1f} s (the fit takes {fitting:.1f} s more)", flush=True)
             seconds, own, both = build(project, folder, RECIPE)
             print(f"  sis map build {seconds:.1f} s: {seconds / bare:.2f} times the bare prediction")
+            print(f"  that is {seconds / (fitting + bare):.2f} times the bare fit and prediction")
             print(f"  peak memory {own:.0f} MB with the workers, {both:.0f} MB with the server too")
             for srid in (28992, 4326):
                 print(f"  10,000 look-ups in EPSG:{srid}: {look_ups(project, grid, srid):.2f} s")

@@ -96,6 +96,13 @@ class Grid:
         y = self.north - (rows.astype(np.float64) + 0.5) * self.cell_height
         return np.column_stack([x, y])
 
+    def centres_in(self, window: Window) -> NDArray[np.float64]:
+        """Of every cell of the window, row by row."""
+        xy = np.empty((*window.shape, 2))
+        xy[..., 0] = self.west + (np.arange(window.columns) + window.column + 0.5) * self.cell_width
+        xy[..., 1] = self.north - (np.arange(window.rows)[:, None] + window.row + 0.5) * self.cell_height
+        return xy.reshape(-1, 2)
+
     def position(self, xy: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Fractional row and column, from the north-west corner. Points that are nowhere lie far outside."""
         rows, columns = (self.north - xy[:, 1]) / self.cell_height, (xy[:, 0] - self.west) / self.cell_width

@@ -1,5 +1,6 @@
 """The `sis` command. Commands import what they need when they run, so that help and SQL answer at once."""
 
+import gc
 import os
 import sys
 
@@ -9,6 +10,7 @@ from sis.plugins import import_modules
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # by default, searching for garbage is a fifth of the time that imports take
     import_modules("sis.cli.commands")
     summarise(app)
     try:

@@ -58,20 +58,22 @@ def code_window(cells: NDArray[Any], pixel_type: PixelType, grid: Grid, srid: in
     assert window.row % TILE_SIZE == 0 and window.column % TILE_SIZE == 0 and cells.shape == window.shape
     cells = as_stored(cells, pixel_type)
     known, code = ~np.isnan(cells), _PIXEL_CODES[pixel_type]
-    band = np.where(known, cells, NODATA[pixel_type]).astype(_DTYPES[code], copy=False)
+    count = int(np.count_nonzero(known))
+    band = cells if count == cells.size else np.where(known, cells, NODATA[pixel_type])
+    band = band.astype(_DTYPES[code], copy=False)
     nodata = np.array(NODATA[pixel_type], _DTYPES[code]).tobytes()
     tiles = []
     for down in range(0, window.rows, TILE_SIZE):
         for across in range(0, window.columns, TILE_SIZE):
             part = Window(down, across, TILE_SIZE, TILE_SIZE).slices
-            if known[part].any():
+            if count == cells.size or known[part].any():
                 row, column = window.row + down, window.column + across
                 corner = grid.west + column * grid.cell_width, grid.north - row * grid.cell_height
                 layout = grid.cell_width, -grid.cell_height, *corner, 0, 0, srid, *band[part].shape[::-1]
                 wkb = _HEADER.pack(1, 0, 1, *layout, _HAS_NODATA | code) + nodata + band[part].tobytes()
                 tiles.append(Tile(row // TILE_SIZE, column // TILE_SIZE, hashlib.sha256(wkb).digest(), wkb))
     extremes = (float(np.nanmin(cells)), float(np.nanmax(cells))) if tiles else (np.inf, -np.inf)
-    return CodedWindow(window, tiles, int(known.sum()), *extremes, cells[2::4, 2::4].copy())
+    return CodedWindow(window, tiles, count, *extremes, cells[2::4, 2::4].copy())
 
 
 def decode_tile(wkb: bytes) -> NDArray[Any]:

@@ -70,7 +70,7 @@ def build_map(database: Database, recipe: Recipe, workers: Workers, force: bool 
 
 def _get_ready(workers: Workers, recipe: Recipe, grid: Grid) -> None:
     if recipe.target and grid.rows * grid.columns >= _CELLS_FOR_ALL_CORES:
-        modules = [__name__, type(recipe.method).__module__]
+        modules = [render.__module__, Coder.__module__, type(recipe.method).__module__]
         workers.get_ready([name for name in modules if name.startswith("sis.")])
 
 

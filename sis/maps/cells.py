@@ -71,9 +71,9 @@ class StoredCanvas:
         }
         for name in values.keys() & self.area.required:
             mapped &= np.isfinite(values[name])
-        rows, columns = np.nonzero(mapped)
-        centres = self.grid.centres(rows + window.row, columns + window.column)
-        covariates = {name: values[name][mapped] if values else np.empty(0) for name in self.area.sources}
+        kept = slice(None) if mapped.all() else mapped.ravel()
+        centres = self.grid.centres_in(window)[kept]
+        covariates = {name: values[name].flatten()[kept] if values else np.empty(0) for name in self.area.sources}
         return mapped, Locations(transform(centres, self.grid.crs, self.grid.analysis_crs), covariates)
 
 

@@ -1,8 +1,11 @@
 """Gathering all that a recipe needs from one revision of the data."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -24,6 +27,7 @@ from sis.survey.observations import read_measurements, read_profiles
 from sis.survey.revisions import seen_revision
 
 _MOST_RASTER_BYTES = 4e9
+_MANY_POINTS = 20_000
 _ROLES = np.array(["left_out", "validation", "calibration"], dtype=object)
 
 
@@ -98,9 +102,10 @@ def _with_profiles(
     profiles = profiles[rejections == ""].reset_index(drop=True)
     if len(rejected) and (profiles.dataset == held_out).all():
         raise _nothing_usable(rejected.reason)
-    target = target.resolve(connection, profiles[profiles.dataset != held_out])
-    observations = target.observe(connection, profiles, inputs.context)
-    locations = area.at_points(connection, profiles[["x", "y"]].to_numpy())
+    with _reading_covariates(connection, area, profiles[["x", "y"]].to_numpy()) as covariates:
+        target = target.resolve(connection, profiles[profiles.dataset != held_out])
+        observations = target.observe(connection, profiles, inputs.context)
+        locations = covariates()
     locations = replace(
         locations, days=((profiles.observed_on - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy(float)
     )
@@ -143,6 +148,18 @@ def _with_profiles(
         training=everything[roles == "calibration"],
         held_out=everything[roles == "validation"] if held_out else None,
     )
+
+
+@contextmanager
+def _reading_covariates(connection: Connection, area: Area, xy: Floats) -> Iterator[Callable[[], Locations]]:
+    """For many points it goes on meanwhile, by a second connection. Rasters never change, so that sees the same."""
+
+    def read() -> Locations:
+        with connection.engine.connect() as second:
+            return area.at_points(second, xy)
+
+    with ThreadPoolExecutor(1) as beside:
+        yield beside.submit(read).result if len(xy) > _MANY_POINTS else partial(area.at_points, connection, xy)
 
 
 def _whole_rasters(connection: Connection, area: Area) -> dict[str, Floats]:

@@ -1,6 +1,7 @@
 """Worker processes on this machine. Imports stay light, as each worker starts by importing this."""
 
 import ctypes
+import gc
 import importlib
 import math
 import os
@@ -109,6 +110,7 @@ def _start(inbox: Any, turn: Any, modules: Sequence[str], parent: int) -> None:
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     # loky would take the unpacking of a large model for a leak, and restart the process.
     importlib.import_module("joblib.externals.loky.process_executor").__dict__["_MAX_MEMORY_LEAK_SIZE"] = math.inf
+    gc.set_threshold(100_000)  # as in the command itself
     for module in modules:
         importlib.import_module(module)
     with turn:
