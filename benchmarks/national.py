@@ -95,7 +95,9 @@ def prepare(project: "sis.Project", folder: Path, share: float) -> None:
 
 
 def settle(project: "sis.Project") -> None:
-    """So that the server's housekeeping falls in no timing."""
+    """So that the server's housekeeping falls in no timing. A session reports what it deleted only when it ends."""
+    project.close()
+    time.sleep(1)
     with psycopg.connect(project._database.url(), autocommit=True) as connection:
         connection.execute("VACUUM")
         connection.execute("CHECKPOINT")
@@ -110,13 +112,13 @@ def seconds_predicting(model: Model, grid: Grid, windows: list[Window]) -> float
     return sum(seconds[1:])
 
 
-def bare_seconds(project: "sis.Project") -> tuple[float, float]:
-    """Of the fit, and of predicting every cell in memory on all cores at once, as if they shared it perfectly."""
+def bare_seconds(project: "sis.Project", half: int) -> tuple[float, float]:
+    """Of the fit, and of predicting half the cells in memory on all cores at once, as if they shared it perfectly."""
     with project._database.snapshot() as connection:
         inputs = gather_inputs(connection, read_recipe(RECIPE))
     fitting, model = timed(partial(fit, inputs))
     assert isinstance(model, Model)
-    cores, windows = local_cores(), list(inputs.area.grid.windows(WINDOW_SIZE))
+    cores, windows = local_cores(), list(inputs.area.grid.windows(WINDOW_SIZE))[half::2]
     with LocalPool(cores).loaded(partial(seconds_predicting, model, inputs.area.grid)) as submit:
         shares = [submit(windows[core::cores]) for core in range(cores)]
         return fitting, sum(share.result() for share in shares) / cores
@@ -196,9 +198,12 @@ def main() -> None:
                 print(f"  onto a tenth of the cells: peak memory {own:.0f} MB, {both:.0f} MB with the server")
             project.prune(*project.versions())
             settle(project)
-            fitting, bare = bare_seconds(project)
-            print(f"  bare prediction {bare:.1f} s (the fit takes {fitting:.1f} s more)", flush=True)
+            # Half of it before the build and half after, as the speed of a shared machine drifts.
+            fitting, before = bare_seconds(project, 0)
             seconds, own, both = build(project, folder, RECIPE)
+            settle(project)
+            bare = before + bare_seconds(project, 1)[1]
+            print(f"  bare prediction {bare:.1f} s ({before:.1f} before the build); the fit takes {fitting:.1f} s")
             print(f"  sis map build {seconds:.1f} s: {seconds / bare:.2f} times the bare prediction")
             print(f"  that is {seconds / (fitting + bare):.2f} times the bare fit and prediction")
             print(f"  peak memory {own:.0f} MB with the workers, {both:.0f} MB with the server too")

@@ -13,6 +13,7 @@ from psycopg.conninfo import conninfo_to_dict
 import sis
 from sis.analysis.kriging import regression
 from sis.crs import transform
+from sis.maps import inputs as gathering
 from sis.maps.inputs import gather_inputs
 from sis.maps.recipe import read_recipe
 from sis.methods.data import Needs
@@ -138,6 +139,12 @@ def test_the_queries_of_the_manual_have_answers(farm, root):
     queries = blocks(root / "docs" / "versions.md", "sql")
     assert [len(farm.sql(query)) > 0 for query in queries] == [True] * 3
     assert farm.sql(queries[-1]).cells.sum() == 3500
+
+
+def test_covariates_that_are_read_beside_the_profiles_are_the_same(farm, monkeypatch):
+    name = farm.build(quick(covariates=["height", "old-map"]))
+    monkeypatch.setattr(gathering, "_MANY_POINTS", 0)
+    assert farm.verify(name)
 
 
 def test_a_method_gets_dates_and_the_whole_rasters_that_it_asks_for(farm, monkeypatch):
