@@ -4,6 +4,7 @@ import hashlib
 import json
 
 import pystac
+import pystac.validation
 import pytest
 import rasterio
 import shapely
