@@ -1,5 +1,6 @@
 """COPY for the bulk tables. Each distinct value is written as text once, not row by row."""
 
+import re
 import selectors
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,8 +15,11 @@ from sis.loaders.coded import objects
 
 # About what a socket holds, so that the server works on one batch while the next is written.
 _ROWS_AT_ONCE = 2500
+# Few enough for the server to hold in memory for its triggers.
+_ROWS_PER_STATEMENT = 40 * _ROWS_AT_ONCE
 _NULL = "\\N"
 _ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
+_SPECIAL = re.compile(r"[\\\t\n\r]")
 
 
 def copy_columns(connection: Connection, table: str, columns: Mapping[str, Any], count: int) -> None:
@@ -26,14 +30,17 @@ def copy_columns(connection: Connection, table: str, columns: Mapping[str, Any],
     names = sql.SQL(", ").join(map(sql.Identifier, columns))
     statement = sql.SQL("COPY {} ({}) FROM STDIN").format(sql.Identifier("sis", table), names)
     link = driver(connection).pgconn
-    with driver(connection).cursor().copy(statement) as copy, selectors.DefaultSelector() as waiting:
+    with driver(connection).cursor() as cursor, selectors.DefaultSelector() as waiting:
         waiting.register(link.socket, selectors.EVENT_WRITE)
-        for start in range(0, count, _ROWS_AT_ONCE):
-            rows = slice(start, min(start + _ROWS_AT_ONCE, count))
-            copy.write("\n".join(map("\t".join, zip(*(write(rows) for write in writers), strict=True))) + "\n")
-            # Without waiting, the driver would pile up in memory all that the server has not taken yet.
-            while link.flush():
-                waiting.select()
+        for first in range(0, count, _ROWS_PER_STATEMENT):
+            with cursor.copy(statement) as copy:
+                for start in range(first, min(first + _ROWS_PER_STATEMENT, count), _ROWS_AT_ONCE):
+                    rows = slice(start, min(start + _ROWS_AT_ONCE, count))
+                    lines = map("\t".join, zip(*(write(rows) for write in writers), strict=True))
+                    copy.write("\n".join(lines) + "\n")
+                    # Without waiting, the driver would pile up in memory all that the server has not taken yet.
+                    while link.flush():
+                        waiting.select()
 
 
 def _writer(column: Any) -> Callable[[slice], list[str]]:
@@ -56,5 +63,7 @@ def _writer(column: Any) -> Callable[[slice], list[str]]:
 def _texts(values: list[Any]) -> Any:
     """With NULL at the end, where the code -1 finds it."""
     if values and isinstance(values[0], str):
-        return objects([*(text.translate(_ESCAPES) or _NULL for text in values), _NULL])
+        if _SPECIAL.search("".join(values)):
+            values = [text.translate(_ESCAPES) for text in values]
+        return objects([*(text or _NULL for text in values), _NULL])
     return objects([*map(repr, values), _NULL])

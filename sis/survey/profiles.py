@@ -19,6 +19,7 @@ from sis.survey.digests import profile_digests
 from sis.survey.revisions import LoadReport, lock_revisions, open_revision, record_files
 from sis.survey.vocabulary import procedure_id, property_ids
 
+_POINT_IN_WGS84 = "0101000020e6100000"
 _RETIRE = (
     """UPDATE sis.measurement m SET retired_in = :revision FROM sis.layer l
        WHERE l.id = m.layer_id AND l.profile_id = ANY(:profiles) AND m.retired_in IS NULL""",
@@ -123,13 +124,17 @@ def _site_ids(connection: Connection, profiles: pd.DataFrame, dataset_id: int, r
         first = moved.iloc[0]
         raise InputError(f'{first.file}, row {first.row_number}: site "{first.name}" is stored at other coordinates.')
     sites = sites[~sites.index.isin(stored.index)]
-    points = [
-        f"SRID=4326;POINT({longitude!r} {latitude!r})" if longitude == longitude else ""
-        for longitude, latitude in sites[["longitude", "latitude"]].to_numpy().tolist()
-    ]
+    points = _points(sites.longitude.to_numpy(), sites.latitude.to_numpy())
     owner = {"dataset_id": dataset_id, "added_in": revision}
-    ids = _append(connection, "site", sites, SITE_FIELDS[1:], code=sites.site, geom=objects(points), **owner)
+    ids = _append(connection, "site", sites, SITE_FIELDS[1:], code=sites.site, geom=points, **owner)
     return codes.map(pd.concat([stored.id, ids])).astype("int64")
+
+
+def _points(longitude: NDArray[np.float64], latitude: NDArray[np.float64]) -> NDArray[np.object_]:
+    """As hexadecimal EWKB, which the server reads faster than text. Empty where there is no point."""
+    digits = np.column_stack([longitude, latitude]).astype("<f8").tobytes().hex()
+    points = objects(_POINT_IN_WGS84 + digits[start : start + 32] for start in range(0, len(digits), 32))
+    return np.where(np.isnan(longitude), "", points)
 
 
 def _insert(connection: Connection, survey: Survey, new: pd.DataFrame, dataset_id: int, revision: int) -> None:

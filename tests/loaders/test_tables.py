@@ -1,3 +1,4 @@
+import json
 import unicodedata
 import zipfile
 
@@ -29,6 +30,8 @@ EXPECTED = [("Café", 0, 10, "clay", 12.5), ("P2", 0, 20, "clay", 7)]
         f"Site,Depth,,Laboratory\n{CLEAN}",
         CLEAN.replace("P2", f"{CLEAN.splitlines()[0]}\nP2"),
         CLEAN.replace("12.5", "１２.５").replace(",7", ",70 g/kg").replace(",20", ",2e1"),
+        CLEAN.replace("\n", "\n,-,-,-\n", 1),
+        CLEAN.replace("P2", "\xa0P\u200b2"),
         f"{CLEAN}Total,0,30,19.5\n",
     ],
 )
@@ -133,3 +136,33 @@ def test_legends_by_header_or_by_position(write):
 def test_a_code_cannot_be_recoded_in_two_ways(write):
     with pytest.raises(InputError, match="row 3"):
         read_recoding(write("r.csv", "to,from\nPeat,V\nClay,V\n"))
+
+
+def test_classes_that_differ_only_in_spelling_are_pointed_out(read):
+    survey = read("profile,soil_class\nA,PODZOL.\nB,Podzol\nC,Podzol\nD,Humic\xa0Gley\nE,Humic Gley\n")
+    [finding] = survey.findings
+    assert (finding.profile, finding.kind) == ("A", "class_spelling")
+    assert rows(survey.profiles, "soil_class") == ["PODZOL.", "Podzol", "Podzol", "Humic Gley", "Humic Gley"]
+
+
+def test_a_hidden_sheet_is_not_loaded_but_named(read, tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "b.xlsx") as book:
+        for name in ("shown", "draft"):
+            sheet = book.add_worksheet(name)
+            sheet.write_column("A1", ["profile", name])
+        sheet.hide()
+    survey = read(tmp_path / "b.xlsx")
+    assert (rows(survey.profiles, "code"), survey.findings[0].file) == (["shown"], "b.xlsx, sheet draft")
+
+
+def test_malformed_geojson_loses_nothing_in_silence(read, write):
+    def collection(*features):
+        listed = [
+            {"type": kind, "properties": {"profile": kind}, "geometry": {"type": "Point", "coordinates": place}}
+            for kind, place in features
+        ]
+        return write("a.geojson", json.dumps({"type": "FeatureCollection", "features": listed}))
+
+    with pytest.raises(InputError, match="only 1 of its 2 features"):
+        read(collection(("Feature", [5, 52]), ("FEATURE", [6, 52])))
+    assert kinds(read(collection(("Feature", ["5", "52"])))) == ["no_coordinates"]

@@ -134,24 +134,30 @@ END $$;
 
 -- Foreign keys for the bulk tables, checked once per statement instead of once per row. That is as strict as
 -- REFERENCES here, because no parent row is ever deleted. Arguments: pairs of column and parent table.
+-- A revision must also be open, so that the largest tables can do without require_open_parent and its second scan.
 CREATE FUNCTION sis.require_parents() RETURNS trigger LANGUAGE plpgsql AS $$
 DECLARE
     orphan bigint;
     ends bigint[];
     unbroken boolean;
+    parents text;
 BEGIN
     EXECUTE (SELECT format('SELECT ARRAY[%s]::bigint[] FROM new_rows',
                            string_agg(format('min(%1$I), max(%1$I)', TG_ARGV[k]), ', ' ORDER BY k))
              FROM generate_series(0, TG_NARGS - 1, 2) k) INTO ends;
     FOR i IN 0 .. TG_NARGS - 1 BY 2 LOOP
+        parents := format('(SELECT id FROM sis.%I%s) p', TG_ARGV[i + 1],
+                          CASE TG_ARGV[i + 1] WHEN 'revision' THEN ' WHERE NOT sealed' END);
         -- The parents of a load are numbered without gaps, so counting them usually spares the join.
-        EXECUTE format('SELECT count(*) = $2 - $1 + 1 FROM sis.%I WHERE id BETWEEN $1 AND $2', TG_ARGV[i + 1])
+        EXECUTE format('SELECT count(*) = $2 - $1 + 1 FROM %s WHERE id BETWEEN $1 AND $2', parents)
             INTO unbroken USING ends[i + 1], ends[i + 2];
         CONTINUE WHEN unbroken IS NOT FALSE;
         EXECUTE format('SELECT min(n.%1$I) FROM new_rows n WHERE n.%1$I IS NOT NULL
-                        AND NOT EXISTS (SELECT FROM sis.%2$I p WHERE p.id = n.%1$I)',
-                       TG_ARGV[i], TG_ARGV[i + 1]) INTO orphan;
-        IF orphan IS NOT NULL THEN
+                        AND NOT EXISTS (SELECT FROM %2$s WHERE p.id = n.%1$I)', TG_ARGV[i], parents) INTO orphan;
+        IF orphan IS NOT NULL AND TG_ARGV[i + 1] = 'revision' THEN
+            RAISE EXCEPTION 'sis.% takes rows only for a revision that this transaction made', TG_TABLE_NAME
+                USING ERRCODE = 'integrity_constraint_violation';
+        ELSIF orphan IS NOT NULL THEN
             RAISE EXCEPTION 'sis.%.% = % is not in sis.%', TG_TABLE_NAME, TG_ARGV[i], orphan, TG_ARGV[i + 1]
                 USING ERRCODE = 'foreign_key_violation';
         END IF;

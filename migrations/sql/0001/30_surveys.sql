@@ -161,7 +161,7 @@ CREATE TABLE sis.layer (
 COMMENT ON COLUMN sis.layer.kind IS 'A described horizon, a sampled interval, or the site itself (no depths).';
 CREATE INDEX ON sis.layer (profile_id);
 CREATE TRIGGER require_parents AFTER INSERT ON sis.layer REFERENCING NEW TABLE AS new_rows
-    FOR EACH STATEMENT EXECUTE FUNCTION sis.require_parents(profile_id, profile);
+    FOR EACH STATEMENT EXECUTE FUNCTION sis.require_parents(added_in, revision, profile_id, profile);
 
 CREATE TABLE sis.measurement (
     id bigint PRIMARY KEY,
@@ -182,10 +182,12 @@ CREATE TABLE sis.measurement (
 COMMENT ON COLUMN sis.measurement.value IS 'NULL for a trace, or below a detection limit that is not known.';
 CREATE INDEX ON sis.measurement (layer_id);
 CREATE TRIGGER require_parents AFTER INSERT ON sis.measurement REFERENCING NEW TABLE AS new_rows
-    FOR EACH STATEMENT
-    EXECUTE FUNCTION sis.require_parents(layer_id, layer, property_id, property, procedure_id, procedure);
+    FOR EACH STATEMENT EXECUTE FUNCTION
+    sis.require_parents(added_in, revision, layer_id, layer, property_id, property, procedure_id, procedure);
 
 CALL sis.make_append_only('dataset');
 CALL sis.make_part_of('source_file', 'revision', 'revision');
 CALL sis.make_revised('dataset_description', 'stratum', 'finding', 'site', 'profile', 'profile_class', 'layer',
                       'measurement');
+DROP TRIGGER require_open_parent ON sis.layer;
+DROP TRIGGER require_open_parent ON sis.measurement;

@@ -1,6 +1,7 @@
 import pytest
 
 import sis
+from sis.survey import copying
 from tests.support.server import contents
 
 HEADER = "profile,x,y,top,bottom,clay [%]\n"
@@ -95,3 +96,13 @@ def test_the_database_refuses_a_layer_without_its_profile(project, load):
                    SELECT 100 + k, k, new.id, 'site' FROM new, generate_series(1, 3) k"""
     with pytest.raises(sis.DatabaseError, match=r"profile_id = 3 is not in sis\.profile"):
         project.sql(statement, write=True)
+    with pytest.raises(sis.DatabaseError, match="a revision that this transaction made"):
+        project.sql("INSERT INTO sis.layer (id, profile_id, added_in, kind) VALUES (100, 1, 1, 'site')", write=True)
+
+
+def test_a_load_of_several_statements_keeps_every_row(project, load, monkeypatch):
+    monkeypatch.setattr(copying, "_ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(copying, "_ROWS_PER_STATEMENT", 4)
+    load("".join(f"P{k},150000,450000,0,10,{k}\n" for k in range(2, 13)))
+    found = project.sql("SELECT profile, value FROM soil.measurement ORDER BY value")
+    assert found.to_numpy().tolist() == [[f"P{k}", k] for k in range(2, 13)]
