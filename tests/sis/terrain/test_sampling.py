@@ -104,7 +104,9 @@ def test_on_a_grid_in_degrees_points_follow_the_area(project, tmp_path):
 
 
 def test_exports_hold_the_same_points(farm, cli):
-    points = farm.design_sample("plan", method="stratified-random", like="height", strata="geology", size=6, reserve=2)
+    points = farm.design_sample(
+        "plan", method="stratified-random", like="height", strata="geology", size=6, reserve=2, mask="old-map=Clay,Loam"
+    )
     cli("sample export plan out")
     assert geopandas.read_file("out/plan.gpkg").geometry.equals(points.geometry)
     waypoints = geopandas.read_file("out/plan.gpx", layer="waypoints")
