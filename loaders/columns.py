@@ -25,6 +25,7 @@ _ALSO_NAMED = {
     "bottom": "bottom_cm",
 }
 DEPTH_FIELDS = ("top", "bottom", "depth")
+_DESCRIPTIONS = LAYER_COLUMNS[LAYER_COLUMNS.index("component") :]
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,10 @@ class Part:
         return "top" in self.fields or "depth" in self.fields
 
     @property
+    def descriptions(self) -> list[str]:
+        return [name for name in self.fields if name in _DESCRIPTIONS]
+
+    @property
     def columns(self) -> list[Column]:
         values = (column for item in self.measured for column in (item.column, item.error) if column)
         return [*self.fields.values(), *values]
@@ -82,7 +87,14 @@ class Layout:
 
     @property
     def has_layers(self) -> bool:
-        return self.has_depths or self.is_long or bool(self.main.measured)
+        return self.rows_are_layers or bool(self.wide)
+
+    @property
+    def rows_are_layers(self) -> bool:
+        main = self.main
+        return (
+            main.has_depths or self.is_long or bool(main.measured or ("layer_id" in main.fields and main.descriptions))
+        )
 
     @property
     def is_identified(self) -> bool:
@@ -126,6 +138,10 @@ def layout_of(table: Table, mapping: Mapping, properties: Lookup[str, Property])
     main = Part(fields, [_measured(table, header, spec) for header, spec in specs.items()])
     _add_constants(main, mapping, len(table.cells), bool(wide))
     _require_pairs(table, main)
+    if not (main.has_depths or fields.keys() & {"layer_id", "property"}):
+        # There is no layer to describe, so these columns are kept as text.
+        for name in main.descriptions:
+            del fields[name]
     profile = main.fields.pop("profile", None)
     key = [_plain(table, header) for header in profile.parts] or [profile] if profile else []
     # The number of a sample is worth keeping, but that which an export gave to a layer is not.

@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sis.errors import InputError
-
 from .coded import Rows, coded, distinct, spread, where
 from .columns import Column, Part
 from .findings import Finding, findings_for
@@ -43,9 +41,8 @@ _MESSAGES = {
 
 def length_reader(rows: RowReader, column: Column, default: str | None) -> Callable[[str], float | None]:
     """In cm. A unit in the cell comes first, then that of the header, then `default`."""
-    stated = re.match(rf"{_UNIT}(?!\w)", (column.unit or "").casefold())
-    if column.unit and not stated and not default and column.unit.casefold() in ("feet", "meter", "metre", "meters"):
-        raise InputError(f'{rows.table.name}, column "{column.header}": set the mapping key `depth_unit`.')
+    written = re.sub(r"^(?:([cdm])(?:enti|eci|illi))?m[eè]t(?:er|re|ro)s?\b", r"\1m", (column.unit or "").casefold())
+    stated = re.match(rf"{_UNIT}(?!\w)", re.sub(r"^f(?:ee|oo)t\b", "ft", written))
     unit, read = stated[0] if stated else default or "cm", rows.number_reader(column)
 
     def length(text: str) -> float | None:

@@ -23,6 +23,7 @@ from .tables import Table, split_unit
 
 _NUMERIC = ("top", "bottom", "position_error", "groundwater", "groundwater_highest", "groundwater_lowest")
 _INTERVAL = re.compile(r"(.+?)(\d+)([-_– ])(\d+)(\s?cm)?")
+_RANGE = re.compile(r"\d\s*([-–+]|(to|bis|tot|[aà]) *\d)")
 _LABEL = re.compile(r"(.+?[_. ])([A-Za-z]|\d\d?)|(.*[A-Za-z])(\d)")
 
 
@@ -35,7 +36,7 @@ def _rank(header: str, listed: str) -> tuple[bool, int] | None:
     """Whether the header is a doubtful word, and how far down the list. None if it is not there."""
     whole = _key(header.replace("(", "").replace(")", ""))
     key = _key(header)
-    if len(key) == 2 and len(split_unit(header)[0].strip("_. ")) > 2:
+    if len(key) == 2 and len(split_unit(header)[0].replace(".", "").strip("_% ")) > 2:
         return None
     bare = re.sub(r"(content|gehalte?|gehalt|pct|perc|percent|gkg|cm|total|tot)$|^(perc|pct)", "", key)
     for doubtful, part in enumerate(listed.split("|")):
@@ -48,6 +49,10 @@ def _rank(header: str, listed: str) -> tuple[bool, int] | None:
 def _property_named(header: str) -> tuple[int, str] | None:
     """With how much doubt: 1 for a word with other meanings, and 2 if only the header's first word fits."""
     first = re.split(r"[\W_]", header)[0]
+    if first.casefold() == "ph":
+        for key, medium in words.PH_MEDIA.items():
+            if re.search(medium, header, re.IGNORECASE):
+                return 0, key
     for start, text in ((0, header), (2, first if len(first) > 2 else "")):
         if ranked := [(rank, key) for key, meaning in words.PROPERTIES.items() if (rank := _rank(text, meaning.words))]:
             (doubtful, _), key = min(ranked)
@@ -130,8 +135,24 @@ class _Guesser:
                         guess.value and guess.value["property"] == meant[1] for guess in self.properties.values()
                     )
                     if not (doubts and taken) and (values := self.numbers(name)).size:
-                        self._property(name, values, self.table.unit(self.names[name][0]))
+                        self._property(name, values, self._stated_unit(self.names[name][0]))
+        self._agree_on_texture()
         self._settings()
+
+    def _stated_unit(self, header: str) -> str | None:
+        bare = re.search(r"%|\b(?:m?g/kg|g/cm3|meq/100 ?g)", header)
+        return self.table.unit(header) or (bare[0] if bare else None)
+
+    def _agree_on_texture(self) -> None:
+        """Sand, silt and clay share a unit, which the largest of them shows."""
+        specs = [
+            guess.value
+            for name, guess in self.properties.items()
+            if "property" not in self.fields and guess.value and guess.value["property"] in ("sand", "silt", "clay")
+            if not self._stated_unit(self.names[name][0])
+        ]
+        for spec in specs:
+            spec["unit"] = max((other["unit"] for other in specs), key=["g/g", "%", "g/kg"].index)
 
     def _fits(self, key: str, name: str) -> bool:
         texts = self.texts(name)[:500]
@@ -140,7 +161,7 @@ class _Guesser:
         if key in ("x", "y"):
             return all(re.search(r"\d", text) for text in texts[:5])
         if key == "depth":
-            return "top" not in self.fields and _mostly(texts, lambda text: re.search(r"\d\s*[-–+]", text))
+            return "top" not in self.fields and _mostly(texts, _RANGE.search)
         if key == "designation" and _key(name) in ("name", "hz"):
             return _mostly(texts, split_designation)
         if key in ("colour", "dry_colour"):

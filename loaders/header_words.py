@@ -37,7 +37,8 @@ FIELDS = {
     "bottom": "bottom bottomcm lower lowerdepth depthbottom bottomdepth depthto lhdicm hzdepb hzdepbr hznbot zbottom "
     "onder ondergrens onderkant einddiepte dieptetot untergrenze unten tiefebis utief profinf profondeurinf "
     "limiteinferieure limiteinferior profundidadinferior profundidadeinferior | to tot bis a hasta ate base bot",
-    "depth": "depth diepte tiefe profondeur profundidad profundidade prof",
+    "depth": "depth sampledepth depthinterval depthrange diepte tiefe entnahmetiefe profondeur profundidad "
+    "profundidade prof | interval layer laag schicht couche capa camada",
     "designation": "designation horizon horizonname hzname hzndesgn hzdusd horizont horizontcode horizonte "
     "horizonnotation layername | hz name",
     "colour": "colour color munsell moistcolour moistcolor mcomns kleur farbe couleur cor colorhumedo corumida",
@@ -89,14 +90,14 @@ PROPERTIES = {
         ((1.0001, "cm3/cm3"), (_ANY, "%")),
     ),
     "organic_carbon": Meaning(
-        "organiccarbon orgc oc soc toc corg orcdrc organischekoolstof organischerkohlenstoff carboneorganique "
-        "carbonoorganico | c carbon koolstof kohlenstoff carbone carbono cos",
+        "organiccarbon totalorganiccarbon soilorganiccarbon orgc oc soc toc corg orcdrc organischekoolstof "
+        "organischerkohlenstoff carboneorganique carbonoorganico | c carbon koolstof kohlenstoff carbone carbono cos",
         _CARBON,
         False,
     ),
     "organic_matter": Meaning(
-        "organicmatter om omr som organischestof orgstof humus organischesubstanz matiereorganique materiaorganica "
-        "| os mo loi",
+        "organicmatter soilorganicmatter om omr som organischestof orgstof humus organischesubstanz "
+        "matiereorganique materiaorganica | os mo loi",
         ((50, "%"), (_ANY, "g/kg")),
         False,
     ),
@@ -126,13 +127,14 @@ PROPERTIES = {
         ((30, "dS/m"), (_ANY, "uS/cm")),
         False,
     ),
-    "exchangeable_calcium": Meaning("exchangeablecalcium exca ecax | ca", _CHARGE, False),
-    "exchangeable_magnesium": Meaning("exchangeablemagnesium exmg emgx | mg", _CHARGE, False),
+    "exchangeable_calcium": Meaning("exchangeablecalcium exca ecax ca2 | ca", _CHARGE, False),
+    "exchangeable_magnesium": Meaning("exchangeablemagnesium exmg emgx mg2 | mg", _CHARGE, False),
     "exchangeable_potassium": Meaning("exchangeablepotassium exk exkx | k", _CHARGE, False),
     "exchangeable_sodium": Meaning("exchangeablesodium exna enax | na", _CHARGE, False),
     "sand_median": Meaning("sandmedian zandmediaan m50", ((_ANY, "um"),)),
     "depth_to_bedrock": Meaning("depthtobedrock bdricm bedrckdepth", ((_ANY, "cm"),), False),
 }
+PH_MEDIA = {"ph_kcl": "kcl", "ph_cacl2": "cacl", "ph_h2o": r"h2o|water|wasser|\beau\b|[aá]gua"}
 STATED_UNITS = {"orcdrc": "g/kg", "nto": "g/kg", "omr": "%", "bdricm": "cm", "bedrckdepth": "cm", "cec7r": "meq/100g"}
 """Of codes whose standard fixes the unit."""
 FIELD_ESTIMATES = ("sndmht", "sltmht", "clymht", "sandtotest", "silttotest", "claytotest", "phfield", "fieldph")

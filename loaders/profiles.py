@@ -62,6 +62,7 @@ def survey_of(
         fault = next((finding for finding in findings if finding.severity == "set_aside"), findings and findings[0])
         empty = f"{layouts[0].table.name}: there are no rows below the header."
         raise InputError(f"No row can be stored. The first fault is in {fault}" if fault else empty)
+    findings += [finding for sheet in sheets for finding in _lacking_depths(sheet)]
     files = [_source(sheet.rows) for sheet in sheets] + recoding_files
     profiles, clashes = join_profiles(sheets)
     profiles, misplaced = place_sites(profiles)
@@ -157,6 +158,24 @@ def _unmapped(layout: Layout, properties: Lookup[str, Property]) -> list[Finding
         listed = ", ".join(others[:20]) + (f" and {len(others) - 20} more" if len(others) > 20 else "")
         findings.append(Finding(layout.table.name, "notice", "unmapped", f"kept as text only: {listed}."))
     return findings
+
+
+def _lacking_depths(sheet: Sheet) -> list[Finding]:
+    """Several rows to a profile are rarely values of its site. More likely their depths went unnoticed."""
+    layout = sheet.rows.layout
+    if layout.has_depths or "layer_id" in layout.main.fields or not sheet.parts:
+        return []
+    layers, measurements = sheet.parts[0]
+    if measurements is None:
+        return []
+    pairs = pd.DataFrame({"profile": layers.code.array.codes[measurements.layer], "property": measurements.property})
+    if not pairs.duplicated().any():
+        return []
+    message = (
+        "it has no depths, so a profile's several values were stored as replicates of its site. If they are of "
+        "layers, name `top` and `bottom`, or `depth`, under [columns] in a mapping."
+    )
+    return [Finding(layout.table.name, "warning", "no_depths", message)]
 
 
 def _source(rows: RowReader) -> SourceFile:

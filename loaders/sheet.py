@@ -50,7 +50,7 @@ class Sheet:
         self.sites = self._frame(self._site_values(crs) | (unmapped if on_profile else {}), rows.kept)
         self.parts: list[tuple[pd.DataFrame, pd.DataFrame | None]] = []
         """Layers, and their measurements, whose `layer` is a position among those layers."""
-        if layout.main.has_depths or layout.main.measured or layout.is_long:
+        if layout.rows_are_layers:
             self._read_part(layout.main, {} if on_profile else unmapped, wide=False)
         for part in layout.wide:
             self._read_part(part, {}, wide=True)

@@ -32,7 +32,8 @@ def print_load_report(report: "LoadReport", as_json: bool = False) -> None:
     if len(tallies) > _MOST_FILES:
         tallies = [(f"{len(tallies):,} files", sum(tally[1] for tally in tallies), sum(tally[2] for tally in tallies))]
     for name, read, stored in tallies:
-        print(printable(f"  {name}: {read:,} rows read, {stored:,} stored, {read - stored:,} set aside"))
+        rows = "row" if read == 1 else "rows"
+        print(printable(f"  {name}: {read:,} {rows} read, {stored:,} stored, {read - stored:,} set aside"))
     sys.stdout.flush()
     kinds: dict[tuple[str, str], list[Finding]] = {}
     for finding in report.findings:

@@ -86,3 +86,10 @@ def test_declared_missing_values_and_codes_that_are_not(read):
     survey = read("profile,soil_class,clay [%]\nA,NA,-99.0\nB,-,5\n", missing=[-99], not_missing=["NA"])
     assert (rows(survey.profiles, "soil_class"), rows(survey.measurements, "value")) == (["NA", None], [5])
     assert kinds(survey) == []
+
+
+@pytest.mark.parametrize(
+    ("unit", "centimetres"), [("metres", 1000), ("Millimeter", 1), ("feet", 304.8), ("m -mv", 1000)]
+)
+def test_depth_units_that_are_spelt_out(read, unit, centimetres):
+    assert rows(read(f"profile,top ({unit}),bottom ({unit})\nP,0,10\n").layers, "bottom_cm") == [centimetres]

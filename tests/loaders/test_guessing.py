@@ -46,3 +46,11 @@ def test_wide_and_long_tables_are_recognised(read, write):
     draft = suggest_mapping([long])
     assert values(read(long, **tomllib.loads(draft))) == [("P", 0, 30, "clay", 12.5)]
     assert "# Zink = " in draft
+
+
+def test_units_and_media_within_headers_and_one_unit_for_texture(read, write):
+    head = "Perfil;Profundidad;Arena;Limo;Arcilla;M.O. %;pH (1:2.5 KCl)\n"
+    path = write("a.csv", head + "P;0 a 20;610;90;300;55;5\n")
+    survey = read(path, **tomllib.loads(suggest_mapping([path])))
+    expected = {"sand": 61, "silt": 9, "clay": 30, "organic_matter": 55, "ph_kcl": 5}
+    assert set(values(survey)) == {("P", 0, 20, *item) for item in expected.items()}

@@ -135,3 +135,14 @@ def test_a_point_layer_brings_its_coordinates(read, tmp_path, name):
 def test_notes_that_change_down_a_profile_belong_to_its_horizons(read):
     survey = read("profile,top,bottom,notes\nA,0,10,worms\nA,10,20,stones\n")
     assert rows(survey.layers, "notes") == ["worms", "stones"]
+
+
+def test_descriptions_without_depths_are_not_lost(read):
+    assert rows(read("profile,texture_class\nP,loam\n").profiles, "extra") == ['{"texture_class": "loam"}']
+    joined = read("profile,layer_id,top,bottom\nP,1,0,10\n", "layer_id,colour\n1,10YR 3/2\n")
+    assert rows(joined.layers, "bottom_cm", "hue") == [(10, "10YR")]
+
+
+def test_several_values_without_depths_are_pointed_out(read):
+    assert kinds(read("profile,clay [%]\nP,10\nQ,20\n")) == []
+    assert kinds(read("profile,clay [%]\nP,10\nP,20\n")) == ["no_depths"]

@@ -81,7 +81,7 @@ FROM (VALUES
     ('%', 'g/100g', 1), ('%', 'percent', 1), ('%', 'g/kg', 0.1), ('%', 'g/g', 100), ('%', 'kg/kg', 100),
     ('g/kg', '%', 10), ('g/kg', 'percent', 10), ('g/kg', 'g/100g', 10), ('g/kg', 'mg/g', 1),
     ('g/kg', 'mg/kg', 0.001), ('g/kg', 'dg/kg', 0.1), ('g/kg', 'g/g', 1000), ('g/kg', 'kg/kg', 1000),
-    ('pH', '-', 1), ('pH', '1', 1),
+    ('pH', '-', 1), ('pH', '1', 1), ('pH', 'pH units', 1),
     ('g/cm3', 'kg/dm3', 1), ('g/cm3', 't/m3', 1), ('g/cm3', 'Mg/m3', 1), ('g/cm3', 'g/cc', 1),
     ('g/cm3', 'kg/m3', 0.001), ('g/cm3', 'cg/cm3', 0.01),
     ('cmol(+)/kg', 'cmol/kg', 1), ('cmol(+)/kg', 'cmolc/kg', 1), ('cmol(+)/kg', 'cmol+/kg', 1),
