@@ -32,7 +32,7 @@ def distinct(column: pd.Categorical) -> list[str]:
 
 def spread(column: pd.Categorical, per_distinct: Iterable[Any], dtype: Any, missing: Any) -> NDArray[Any]:
     """One result per distinct cell, laid out over the rows."""
-    return np.array([*per_distinct, missing], dtype)[column.codes]
+    return np.asarray(np.array([*per_distinct, missing], dtype)[column.codes])
 
 
 def where(column: pd.Categorical, test: Callable[[str], Any]) -> Rows:

@@ -101,7 +101,7 @@ def _above_the_surface(profiles: NDArray[np.integer], top: Depths, bottom: Depth
     starts, ends = (pd.MultiIndex.from_arrays([profiles, depth]) for depth in (top, bottom))
     while (more := (top > bottom) & ~litter & ends.isin(starts[litter])).any():
         litter |= more
-    return litter
+    return np.asarray(litter)
 
 
 def flag_depths(layers: pd.DataFrame) -> tuple[pd.Categorical, list[Finding]]:

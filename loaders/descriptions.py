@@ -63,7 +63,7 @@ def _terms(**vocabularies: str) -> Callable[[str], Parts]:
 
     def split(text: str) -> Parts:
         plain = " ".join(text.casefold().replace("sub-", "sub").split())
-        return {part: (match := pattern.search(plain)) and match[0] for part, pattern in patterns.items()}  # type: ignore[misc]
+        return {part: (match := pattern.search(plain)) and match[0] for part, pattern in patterns.items()}
 
     return split
 

@@ -74,5 +74,6 @@ def findings_for(
     rows: pd.DataFrame, severity: Severity, kind: str, message: str, originals: Iterable[str] | None = None
 ) -> list[Finding]:
     """For rows with `file`, `row_number` and the profile's `code`."""
-    places = zip(rows.file, rows.row_number.tolist(), rows.code, originals or [None] * len(rows), strict=True)
+    texts: Iterable[str | None] = [None] * len(rows) if originals is None else originals
+    places = zip(rows.file, rows.row_number.tolist(), rows.code, texts, strict=True)
     return [Finding(file, severity, kind, message, int(row), None, code, text) for file, row, code, text in places]

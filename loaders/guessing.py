@@ -93,7 +93,7 @@ class _Guesser:
             if sum(number is not None for number in found) > 0.6 * sum(not is_no_number(t) for t in distinct(cells)):
                 values.append(spread(cells, (number.value if number else np.nan for number in found), float, np.nan))
         joined = np.concatenate([np.empty(0), *values])
-        return joined[~np.isnan(joined)]
+        return np.asarray(joined[~np.isnan(joined)])
 
     def stem(self, name: str) -> str:
         return re.sub(r"\{\w+\}|(?<=\{bottom\})\s?cm", "", name) if name in self.patterns else name

@@ -1,6 +1,7 @@
 """The sheets of a survey, joined into one row per profile and one per layer."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -84,7 +85,7 @@ def _unplaced(profiles: pd.DataFrame) -> list[Finding]:
     for finding in findings_for(profiles[lacking], "warning", "no_coordinates", "the profile has no coordinates."):
         alike = placed.get(loose_spelling(str(finding.profile)))
         hint = f' Is "{finding.profile}" the same as "{alike}"?' if alike else ""
-        findings.append(Finding(**vars(finding) | {"message": finding.message + hint}))
+        findings.append(replace(finding, message=finding.message + hint))
     return findings
 
 

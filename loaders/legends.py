@@ -78,7 +78,7 @@ def read_legend(
         place, key = f"{table.name}, row {row}", cells[code]
         entry = LegendClass(key, cells.get(label) or None, _colour(cells.get(columns["colour"], ""), place))
         if of_raster:
-            key, entry = re.sub(r"[.,]0*$", "", key), replace(entry, code=cells.get(symbol) or entry.label or key)
+            key, entry = _cell_value(key), replace(entry, code=cells.get(symbol) or entry.label or key)
         if not key:
             raise InputError(f'{place}: the code, in the column "{code}", is missing.')
         if legend.classes.setdefault(key, entry) != entry:
@@ -97,6 +97,14 @@ def read_legend(
             'does not hold the codes, head the right one "code".'
         )
     return replace(legend, source=whole_table(table, len(seconds)), findings=table.findings + seconds)
+
+
+def _cell_value(text: str) -> str:
+    """R writes 100000 as 1e+05, and a spreadsheet may write 4 as 4,0."""
+    try:
+        return f"{float(text.replace(',', '.')):.15g}"
+    except ValueError:
+        return text
 
 
 def _colour(text: str, place: str) -> str | None:

@@ -102,8 +102,8 @@ class Sheet:
         for name in ("stratum", "soil_class", "land_use", "groundwater_class", "notes", "licence"):
             if name in fields and not (name == "licence" and rows.layout.is_long):
                 values |= self._text(name, fields[name])
-        for system, column in rows.layout.classes.items():
-            values |= self._text(system, column, CLASS + system)
+        for system, classes in rows.layout.classes.items():
+            values |= self._text(system, classes, CLASS + system)
         if "site" in fields:
             values["site"] = rows.code(fields["site"])
         if "x" in fields:
@@ -147,7 +147,7 @@ class Sheet:
         unreadable &= ~where(column.cells, rows.lacks_number)
         message = '"{}" is not a date. Write it as 1987-04-03, or as a year.'.format
         rows.report(unreadable, "set_aside", "not_a_date", message, column)
-        assumed = coded((day and day.assumption for day in days), column.cells.codes)  # type: ignore[misc]
+        assumed = coded((day and day.assumption for day in days), column.cells.codes)
         for assumption in distinct(assumed):
             code = column.cells.codes[assumed == assumption][0]
             text = f'dates such as "{column.cells.categories[code]}" were read {assumption}: {days[code]}.'

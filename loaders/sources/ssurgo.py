@@ -172,7 +172,7 @@ def _soil_map(areas: list[tuple[dict[str, Delivered], dict[str, Table]]]) -> Soi
     # A symbol is unique only within its survey area.
     unique = len({row["musym"] for row in units.values()}) == len(units)
     codes = {key: row["musym"] if unique else key for key, row in units.items()}
-    frames, systems, files, findings, components = [], set(), [], list[Finding](), []
+    frames, systems, files, findings, components = list[pd.DataFrame](), set(), [], list[Finding](), []
     for delivered, area in areas:
         frame, crs, file, found = _polygons(delivered, codes, area["mapunit"].name)
         frames.append(frame.assign(feature=frame.feature + (frames[-1].feature.max() if frames else 0)))

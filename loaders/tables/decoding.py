@@ -67,7 +67,7 @@ def _as_western(raw: bytes, name: str, start: int, line: int) -> tuple[bytes, li
 
 def _western(raw: bytes) -> str:
     """As browsers read it: the five bytes that Windows-1252 leaves unused stand for themselves."""
-    return codecs.charmap_decode(raw, "strict", _WESTERN)[0]  # type: ignore[arg-type]
+    return codecs.charmap_decode(raw, "strict", _WESTERN)[0]
 
 
 _WESTERN = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))

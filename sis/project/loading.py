@@ -113,9 +113,9 @@ class Loading(Base):
         replace: bool = False,
     ) -> LoadReport:
         """Load a legacy map from polygons or a class raster. `profiles` is the dataset of representative profiles."""
-        tables = (Path(table) if table else None for table in (legend, composition))
-        request = SoilMapRequest(Path(file), unit, layer, crs, encoding, *tables)
-        soil_map = read_soil_map(changed(request, classes=classes, shares=shares, columns=columns or {}))
+        tables = (Path(legend) if legend else None, Path(composition) if composition else None)
+        request = SoilMapRequest(Path(file), unit, layer, crs, encoding, *tables, classes, shares, columns or {})
+        soil_map = read_soil_map(request)
         description = MapDescription(scale, year, source, licence, profiles)
         with self._database.transaction() as connection:
             report = store_soil_map(connection, soil_map, name, description, replace, dry_run)

@@ -10,6 +10,7 @@ from sis.db.models import rasters as tables
 from sis.db.rasters import Raster, RasterWriter
 from sis.errors import InputError
 from sis.grid import LegendClass
+from sis.loaders.findings import Finding
 from sis.loaders.legends import Legend
 from sis.loaders.rasters import RasterFile
 from sis.survey.revisions import LoadReport, lock_revisions, open_revision, record_files, require_layer_name
@@ -113,6 +114,9 @@ def _write(connection: Connection, file: CovariateFile) -> Raster:
         raise InputError(f"{name}: no cell has a value.")
     legend = file.legend.classes if file.legend else {}
     values = sorted(map(int, levels))
+    if file.legend and (unlisted := [str(value) for value in values if str(value) not in legend]):
+        message = f"its legend lacks the classes {', '.join(unlisted[:20])}, which keep their numbers."
+        file.raster.findings.append(Finding(name, "warning", "not_in_legend", message))
     writer.name_classes(raster_id, {value: legend.get(str(value), LegendClass(str(value))) for value in values})
     writer.finish()
     return Raster.open(connection, raster_id)

@@ -125,3 +125,9 @@ def test_an_undeclared_nodata_value_is_pointed_out(project):
     assert project.sql("SELECT revision FROM soil.finding").revision.tolist() == [2]
     project.withdraw("b")
     assert project.sql("SELECT * FROM soil.finding").empty
+
+
+def test_classes_that_a_legend_lacks_are_pointed_out(project, write):
+    file = write_bands("a.tif", np.array([[[100_000, 1, 2], [1, 1, 1]]], np.int32))
+    [finding] = project.load_covariate(file, legend=write("l.csv", "value,label\n1e+05,Peat\n1,Clay\n")).findings
+    assert "lacks the classes 2, which" in finding.message
