@@ -49,7 +49,8 @@ def export_design(
 
 def _usual_properties(connection: Connection, design: dict[str, Any]) -> list[str]:
     infilled = [find_version(connection, design["settings"]["map"]).target] if "map" in design["settings"] else []
-    return [*filter(read_properties(connection).__contains__, infilled), *DEFAULT_PROPERTIES]
+    known = read_properties(connection)
+    return [*(name for name in infilled if name and name in known), *DEFAULT_PROPERTIES]
 
 
 def _remarks(points: pd.DataFrame) -> list[str]:
