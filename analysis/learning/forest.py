@@ -12,8 +12,9 @@ from sis.errors import ModelError
 from ..arrays import Floats, Integers, as_error_variance, as_values
 from ..kriging.replicates import location_groups
 from ..threads import batches, run_parallel
+from .growing import Singles, grow_tree
 from .table import Standardiser, as_plane, as_table, oblique_coordinates
-from .trees import Singles, Trees, flatten, joined, summarise, walk
+from .trees import Trees, flatten, joined, summarise, walk
 
 INTERVAL = (0.05, 0.5, 0.95)
 _BLOCK = 2048
@@ -143,9 +144,6 @@ class QuantileForest:
         return np.ascontiguousarray(np.vstack([self._scaler.transform(table).T, position.T]), dtype=np.float32)
 
     def _grow(self, number: int, guide: Floats, levels: Integers, weights: Floats) -> Trees:
-        from sklearn import config_context  # It takes a second to import.
-        from sklearn.tree import DecisionTreeRegressor
-
         random = np.random.default_rng([self.seed, number])
         rows = np.flatnonzero(self._folds[number // self._fold_count] != number % self._fold_count)
         if len(rows) > _MOST_ROWS_PER_TREE:
@@ -156,15 +154,9 @@ class QuantileForest:
             totals = np.bincount(codes, (z - z.mean()) / (z.std() or 1.0), size)
             scores.append((totals / (np.bincount(codes, minlength=size) + _CLASS_PRIOR_ROWS)).astype(np.float32))
             table[column] = scores[-1][codes]
-        tree = DecisionTreeRegressor(
-            splitter=self.splits,
-            min_samples_leaf=self.leaf_size,
-            max_features=int(np.ceil(self.tried * len(table) - 1e-6)),
-            random_state=np.random.RandomState(random.bit_generator),
-        )
-        with config_context(assume_finite=True, skip_parameter_validation=True):
-            tree.fit(table.T, guide[rows], weights[rows], check_input=False)
-        return flatten(tree.tree_, tree.tree_.apply(table.T), z, levels[rows], weights[rows], np.concatenate(scores))
+        tried, seed = int(np.ceil(self.tried * len(table) - 1e-6)), int(random.integers(2**62))
+        tree = grow_tree(table, guide[rows], weights[rows], self.leaf_size, tried, self.splits == "best", seed)
+        return flatten(tree, z, levels[rows], weights[rows], np.concatenate(scores))
 
     def _walk(self, columns: Singles, folds: NDArray[np.int8] | None, probabilities: Sequence[float]) -> Distribution:
         wanted = np.array(probabilities, dtype=np.float64)

@@ -1,15 +1,14 @@
-"""scikit-learn's regression trees as flat arrays, and the compiled walk that gives their mean and quantiles."""
+"""A forest's trees as flat arrays, and the compiled walk that gives their mean and quantiles."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers
 from ..lanes import compiled
-
-Singles = NDArray[np.float32]
+from .growing import Singles, Tree
 
 
 class Trees(NamedTuple):
@@ -29,22 +28,15 @@ class Trees(NamedTuple):
     """Per tree, the number that stands for each class of each class covariate."""
 
 
-def flatten(tree: Any, leaves: Integers, z: Floats, levels: Integers, weights: Floats, scores: Singles) -> Trees:
-    """One tree, from the leaf, value, level of value and weight of each row that it was grown on."""
-    count, order = tree.node_count, np.argsort(leaves, kind="stable")
-    shares = weights / np.bincount(leaves, weights, count)[leaves]
-    nearest = tree.threshold.astype(np.float32)
+def flatten(tree: Tree, z: Floats, levels: Integers, weights: Floats, scores: Singles) -> Trees:
+    """One tree, from the value, level of value and weight of each row that it was grown on."""
+    count, rows = len(tree.size), tree.rows
+    leaves = np.repeat(np.arange(count), tree.size)
+    shares = weights[rows] / np.bincount(leaves, weights[rows], count)[leaves]
+    means = np.bincount(leaves, shares * z[rows], count).astype(np.float64)
+    members = levels[rows].astype(np.uint8), shares.astype(np.float32)
     return Trees(
-        np.array([count]),
-        tree.feature.astype(np.int32),
-        # Rounded down, so that single precision takes the same turns.
-        np.where(nearest > tree.threshold, np.nextafter(nearest, np.float32(-np.inf)), nearest),
-        np.column_stack([tree.children_left, tree.children_right]).astype(np.int32),
-        np.bincount(leaves, shares * z, count).astype(np.float64),
-        np.bincount(leaves, minlength=count),
-        levels[order].astype(np.uint8),
-        shares[order].astype(np.float32),
-        scores[None],
+        np.array([count]), tree.column, tree.threshold, tree.children, means, tree.size, *members, scores[None]
     )
 
 

@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
 from scipy.special import ndtri
+from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.tree import DecisionTreeRegressor
 
 from sis.analysis import Exponential, Kriging, Nugget
 from sis.analysis.learning import QuantileForest, ResidualKriging
+from sis.analysis.learning import forest as forest_module
+from sis.analysis.learning.growing import grow_tree
 from sis.errors import ModelError
 from tests.support.learning import rmse, trend_and_field
 
@@ -14,14 +17,16 @@ from tests.support.learning import rmse, trend_and_field
 def test_it_gives_meinshausens_weights_on_scikit_learns_trees(monkeypatch):
     xy, z, table = trend_and_field(140, 1)
     xy, z, table, new = xy[:100], z[:100], table[:100], table[100:]
-    grown, fit = [], DecisionTreeRegressor.fit
+    grown = []
 
-    def spy(tree, columns, guide, *arguments, **options):
-        grown.append((tree, columns.copy(), guide[:, 0] * z.std() + z.mean()))
-        return fit(tree, columns, guide, *arguments, **options)
+    def spy(columns, guide, *arguments):
+        tree = DecisionTreeRegressor(min_samples_leaf=6).fit(columns.T, guide)
+        grown.append((tree, columns.T.copy(), guide[:, 0] * z.std() + z.mean()))
+        return grow_tree(columns, guide, *arguments)
 
-    monkeypatch.setattr(DecisionTreeRegressor, "fit", spy)
-    found = QuantileForest(20, directions=0).fit(xy, z, table).predict(xy[:40], new, [0.1, 0.5, 0.9])
+    monkeypatch.setattr(forest_module, "grow_tree", spy)
+    forest = QuantileForest(20, leaf_size=6, tried=1, directions=0)
+    found = forest.fit(xy, z, table).predict(xy[:40], new, [0.1, 0.5, 0.9])
     standard = ((new - table.mean(axis=0)) / table.std(axis=0)).astype(np.float32)
     together = [tree.apply(standard)[:, None] == tree.apply(columns) for tree, columns, _ in grown]
     weights = np.hstack([same / same.sum(axis=1, keepdims=True) for same in together]) / len(grown)
@@ -31,6 +36,24 @@ def test_it_gives_meinshausens_weights_on_scikit_learns_trees(monkeypatch):
     reached = np.cumsum(weights[:, np.argsort(values)], axis=1)
     expected = [np.sort(values)[(reached >= p - 1e-7).argmax(axis=1)] for p in (0.1, 0.5, 0.9)]
     np.testing.assert_allclose(found.quantiles, expected)
+
+
+def test_a_tree_of_weighted_rows_tied_values_and_two_targets_is_scikit_learns():
+    random = np.random.default_rng(1)
+    table, weights = random.normal(size=(4, 300)).round(1).astype(np.float32), random.uniform(0.2, 2, 300)
+    guide = table[:2].T + random.normal(size=(300, 2))
+    theirs = DecisionTreeRegressor(min_samples_leaf=4).fit(table.T, guide, weights).apply(table.T)
+    tree = grow_tree(table, guide, weights, 4, 4, True, 1)
+    ours = np.repeat(np.arange(len(tree.size)), tree.size)[np.argsort(tree.rows)]
+    assert ((ours[:, None] == ours) == (theirs[:, None] == theirs)).all()
+
+
+def test_random_splits_predict_as_scikit_learns_extra_trees():
+    xy, z, table = trend_and_field(400, 2)
+    forest = QuantileForest(300, leaf_size=2, tried=0.5, splits="random", directions=2)
+    ours, columns = forest.fit(xy[:200], z[:200], table[:200]).predict(xy[200:], table[200:]), np.c_[table, xy]
+    theirs = ExtraTreesRegressor(300, min_samples_leaf=2, max_features=2, bootstrap=False, random_state=1)
+    assert rmse(ours.mean, theirs.fit(columns[:200], z[:200]).predict(columns[200:])) < 0.07 * z.std()
 
 
 def test_quantiles_follow_a_known_spread():
