@@ -18,7 +18,7 @@ from .trees import Trees, flatten, joined, summarise, walk
 
 INTERVAL = (0.05, 0.5, 0.95)
 _BLOCK = 2048
-_FOLDS = 5
+_FOLDS = 3
 _LEVELS = 256
 _MOST_ROWS_PER_TREE = 30_000
 _MOST_IMPORTANCE_ROWS = 2000
@@ -41,7 +41,7 @@ def error_weights(z: Floats, error_variance: Floats) -> Floats:
 class QuantileForest:
     """Regression trees whose leaves keep their values, and so give a whole distribution for each target.
 
-    Each tree is grown without one of five random folds of the sites, so `held_out` is a repeated cross-validation
+    Each tree is grown without one of three random folds of the sites, so `held_out` is a repeated cross-validation
     that keeps a site's rows together. `trees` is rounded up to whole repeats. Each split is the best of a share
     `tried` of the columns, cut at the "best" place or at a "random" one (Geurts et al. 2006). The coordinates along
     `directions` bearings are further columns. The classes of the columns in `categorical` are ranked by their mean,

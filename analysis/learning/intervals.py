@@ -1,5 +1,6 @@
 """Prediction intervals that are calibrated on held-out errors."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +11,14 @@ from ..transforms import Identity, Transform
 from .candidates import Survey
 from .forest import INTERVAL, Distribution, QuantileForest
 
+OPINIONS = ("normal", "spread", "values")
 _NORMAL = ndtri(np.array(INTERVAL))[:, None]
 _COVERAGE = 0.9
 _LEAST_FACTOR = 0.25
 _LEAST_WIDTH = 0.02
-_TREES = 100
+_VALUE_TREES = 300
+_DIFFICULTY_TREES = 90
+_BLUR = 0.3
 _DOUBT = 4.0
 _EVEN_VARIANCE = 0.1
 """This share of the variance is the same everywhere, as a variogram without nugget promises too much near a site."""
@@ -30,29 +34,52 @@ class Evidence:
 
 
 class Intervals:
-    """The 5, 50 and 95% quantiles as the average of two opinions, stretched until 90% of held-out values are inside.
+    """The 5, 50 and 95% quantiles as a weighted mean of three opinions, stretched to hold 90% of held-out values.
 
-    One is a normal distribution on the transformed scale, whose variance follows that of kriging: it knows the
-    bounds, and how far the sites are. The other is the forest's, moved halfway to the mean: it knows in which
-    terrain the values scatter. The forest's share is a half, and less as far as it predicts worse than the mean.
+    "normal" is a normal distribution on the transformed scale, whose variance follows that of kriging: it knows the
+    bounds, and how far the sites are. "spread" is that of the extra trees, moved halfway to the mean: it knows in
+    which terrain the values scatter. "values" are the quantiles of a forest that also gets the mean as a covariate:
+    it knows lopsided distributions, and values that come in classes. Unless `weights` are given, each possible mix
+    counts as far as its held-out interval score is near the best.
+
     A further forest learns where the held-out values still stray more, and counts as far as it proves right.
     The stretch `factor` is that of conformalised quantile regression (Romano et al. 2019), as a ratio. It allows for
     known measurement errors, so the interval is that of the error-free value. The standard deviation is in
     proportion to the interval, such that the held-out squared errors over the variances average 1.
     """
 
-    def __init__(self, transform: Transform, limits: tuple[float, float], factor: float | None, seed: int) -> None:
-        self._transform, self._limits, self._factor, self._seed = transform, limits, factor, seed
+    def __init__(
+        self,
+        transform: Transform,
+        limits: tuple[float, float],
+        weights: Mapping[str, float] | None,
+        factor: float | None,
+        seed: int,
+    ) -> None:
+        self._transform, self._limits, self._seed = transform, limits, seed
+        self._weights, self._factor = weights, factor
 
     def fit(self, survey: Survey, held_out: Evidence) -> None:
         z, noise, squares = survey.z, survey.error_variance, (held_out.mean - survey.z) ** 2
         self._domain = _domain(self._transform, z, self._limits)
         self._usual_variance = float(held_out.kriging_variance.mean()) or 1.0
+        self._widest_spread = float(np.quantile(self._spread(held_out), 0.95))
         standard = (self._transform.forward(z) - self._forward(held_out.mean)) / self._spread(held_out)
         self._offsets = standard.mean() + standard.std() * _NORMAL
-        self._forest_share = min(float(squares.mean() / (np.mean((held_out.forest.mean - z) ** 2) or 1.0)), 1) ** 2 / 2
-        self._least = _LEAST_WIDTH * float(np.sqrt(squares.mean())) + 1e-9 * float(z.std())
-        median, below, above = self._opinion(held_out)
+        rmse = float(np.sqrt(squares.mean()))
+        self._least = _LEAST_WIDTH * rmse + 1e-9 * float(z.std())
+        # A mean of the other sites is low where the site's own value is high, which a forest would find out.
+        blurred = held_out.mean + np.random.default_rng(self._seed).normal(0, _BLUR * rmse, len(z))
+        self._forest = QuantileForest(
+            _VALUE_TREES,
+            leaf_size=max(5, len(z) // 1000),
+            directions=2,
+            categorical=survey.categorical,
+            seed=self._seed + 3,
+        ).fit(survey.xy, z, np.column_stack([survey.table, blurred]), noise)
+        opinions = self._opinions(held_out, self._forest.held_out())
+        self.weights_ = dict(self._weights or _likely_weights(opinions.clip(*self._limits), survey))
+        median, below, above = self._mixed(opinions)
         beyond = np.sqrt(np.maximum((z - median) ** 2 - _NORMAL[2] ** 2 * noise, 0))
         reach = np.where(z < median, below, above)
         self._difficulty = _Difficulty(survey, np.abs(z - median) / np.hypot(reach, noise**0.5), self._seed)
@@ -63,7 +90,8 @@ class Intervals:
 
     def predict(self, xy: Floats, table: Floats, evidence: Evidence, narrowing: Floats | None) -> Distribution:
         """`narrowing` draws the quantiles towards the mean, as averaging over a block does."""
-        mean, (median, below, above) = evidence.mean, self._opinion(evidence)
+        mean, values = evidence.mean, self._forest.predict(xy, np.column_stack([table, evidence.mean]))
+        median, below, above = self._mixed(self._opinions(evidence, values))
         stretch = self.factor_ * self._difficulty.at(xy, table)
         low, high = np.minimum(median - stretch * below, mean), np.maximum(median + stretch * above, mean)
         quantiles, sd = np.clip([low, median, high], *self._limits), self._sd_per_width * stretch * (below + above)
@@ -77,13 +105,35 @@ class Intervals:
     def _spread(self, evidence: Evidence) -> Floats:
         return np.sqrt(_EVEN_VARIANCE + (1 - _EVEN_VARIANCE) * evidence.kriging_variance / self._usual_variance)
 
-    def _opinion(self, evidence: Evidence) -> tuple[Floats, Floats, Floats]:
+    def _opinions(self, evidence: Evidence, values: Distribution) -> Floats:
+        """By opinion, probability and place. The last widens only farther from the sites than the folds have tried."""
+        spread, own, median = self._spread(evidence), evidence.forest, values.quantiles[1]
+        return np.array(
+            [
+                self._transform.inverse(self._forward(evidence.mean) + self._offsets * spread),
+                (evidence.mean + own.mean) / 2 + (own.quantiles - own.mean) * np.sqrt(spread),
+                median + (values.quantiles - median) * np.maximum(spread / self._widest_spread, 1),
+            ]
+        )
+
+    def _mixed(self, opinions: Floats) -> tuple[Floats, Floats, Floats]:
         """The median, and how far the interval reaches below and above it."""
-        spread, own = self._spread(evidence), evidence.forest
-        normal = self._transform.inverse(self._forward(evidence.mean) + self._offsets * spread)
-        forest = (evidence.mean + own.mean) / 2 + (own.quantiles - own.mean) * np.sqrt(spread)
-        low, median, high = self._forest_share * forest + (1 - self._forest_share) * normal
+        weights = np.array([self.weights_.get(name, 0.0) for name in OPINIONS])
+        low, median, high = (weights[:, None, None] / weights.sum() * opinions).sum(axis=0)
         return median, np.maximum(median - low, self._least), np.maximum(high - median, self._least)
+
+
+def _likely_weights(opinions: Floats, survey: Survey) -> dict[str, float]:
+    """The mean of all mixes in tenths, each weighted as by a likelihood. Taking the best would follow chance."""
+    mixes = np.array([(first, second, 10 - first - second) for first in range(11) for second in range(11 - first)]) / 10
+    scores = np.empty(len(mixes))
+    for number, mix in enumerate(mixes):
+        low, _, high = (mix[:, None, None] * opinions).sum(axis=0)
+        missed = np.maximum(low - survey.z, 0) + np.maximum(survey.z - high, 0)
+        scores[number] = np.mean(high - low + 2 / (1 - _COVERAGE) * missed)
+    support = np.exp((scores.min() - scores) / (scores.min() or 1.0) * survey.site_count / 2)
+    weights = np.average(mixes, axis=0, weights=support)
+    return {name: round(float(weight), 3) for name, weight in zip(OPINIONS, weights, strict=True)}
 
 
 class _Difficulty:
@@ -92,7 +142,9 @@ class _Difficulty:
     def __init__(self, survey: Survey, errors: Floats, seed: int) -> None:
         errors = errors.clip(max=np.quantile(errors, 0.98)) / (errors.mean() or 1.0)
         leaf_size = max(int(np.sqrt(len(errors))), 10)
-        self._forest = QuantileForest(_TREES, leaf_size=leaf_size, tried=0.5, categorical=survey.categorical, seed=seed)
+        self._forest = QuantileForest(
+            _DIFFICULTY_TREES, leaf_size=leaf_size, tried=0.5, categorical=survey.categorical, seed=seed
+        )
         found = self._forest.fit(survey.xy, errors, survey.table).held_out(()).mean
         self._centre, self._slope = found.mean(), 0.0
         if found.std() > 0 and (correlation := np.corrcoef(found, errors)[0, 1]) > 0:

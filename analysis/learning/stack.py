@@ -26,26 +26,27 @@ from .candidates import (
     Survey,
 )
 from .forest import Distribution, QuantileForest, error_weights
-from .intervals import Evidence, Intervals
+from .intervals import OPINIONS, Evidence, Intervals
 from .screening import MOST_SELECTED, informative, unusable
 from .table import as_plane, as_table
 
 USUAL_WEIGHTS = {
     "gaussian-process": 0.35,
-    "untransformed-gaussian-process": 0.15,
+    "untransformed-gaussian-process": 0.1,
     "random-forest": 0.2,
-    "extra-trees": 0.2,
-    "regression-kriging": 0.1,
-    "ordinary-kriging": 0.0,
+    "extra-trees": 0.05,
+    "deep-extra-trees": 0.2,
+    "regression-kriging": 0.05,
+    "ordinary-kriging": 0.05,
     "mean": 0.0,
 }
 """The candidates, and the weights that they get as far as the data do not say otherwise."""
 TRANSFORMS = ("auto", "none", "log", "logit", "box-cox")
 FEWEST_SITES = 10
-_PULL_IN_SITES = 20
+_PULL_IN_SITES = 30
 _LEAST_WEIGHT = 0.02
-_TREES = 250
-_MOST_SITES_FOR_BEST_SPLITS = 20_000
+_TREES = 300
+_MOST_SITES_FOR_ALL_FORESTS = 20_000
 _REACH = 0.5
 """No candidate goes further beyond the data than this share of their range."""
 
@@ -58,6 +59,7 @@ class Decisions:
     selected: Sequence[str] | None = None
     """The covariates for kriging and the Gaussian processes. Forests get all that are usable."""
     weights: Mapping[str, float] | None = None
+    interval_weights: Mapping[str, float] | None = None
     interval_factor: float | None = None
 
 
@@ -93,6 +95,9 @@ class Stack:
         for name in [*candidates, *(self.given.weights or ())]:
             if name not in USUAL_WEIGHTS:
                 raise ModelError(f'There is no candidate "{name}". {suggest(name, USUAL_WEIGHTS)}')
+        for name in self.given.interval_weights or ():
+            if name not in OPINIONS:
+                raise ModelError(f'Intervals have no part "{name}". {suggest(name, OPINIONS)}')
         if combine not in ("stack", "best") or self.given.transform not in TRANSFORMS:
             raise ModelError(f'combine is "stack" or "best", and the transform one of {", ".join(TRANSFORMS)}.')
 
@@ -121,10 +126,11 @@ class Stack:
         mean = np.sum([weight * member.held_out.clip(*self._bounds) for weight, member in self._members], axis=0)
         self.inner_rmse_ = {name: _rms(values - survey.z) for name, values in (held_out | {"stack": mean}).items()}
         evidence = Evidence(mean, self._trees.estimator.held_out(), self._kriging.held_out_variance)
-        self._intervals = Intervals(self.transform_, self.limits, self.given.interval_factor, self.seed)
-        self._intervals.fit(survey.with_columns(self._trees.columns), evidence)
+        given = self.given.interval_weights, self.given.interval_factor
+        self._intervals = intervals = Intervals(self.transform_, self.limits, *given, self.seed)
+        intervals.fit(survey.with_columns(self._trees.columns), evidence)
         names = [self._names[column] for column in selected]
-        self.decisions_ = Decisions(self.transform_.name, names, weights, self._intervals.factor_)
+        self.decisions_ = Decisions(self.transform_.name, names, weights, intervals.weights_, intervals.factor_)
         self._explain(weights)
         return self
 
@@ -229,10 +235,14 @@ class Stack:
     ) -> dict[str, Candidate]:
         transform, weights = self.transform_, self.given.weights
         wanted = [name for name in USUAL_WEIGHTS if (weights.get(name) if weights else name in self.candidates)]
+        leaf_size = _leaf_size(survey) - 1
+        best_cuts = QuantileForest(_TREES, leaf_size=leaf_size, directions=2, seed=self.seed + 1)
+        deep = QuantileForest(_TREES, leaf_size=leaf_size, tried=1, splits="random", directions=8, seed=self.seed + 2)
         makers: dict[str, Callable[[], Candidate]] = {
             "gaussian-process": partial(ProcessCandidate, survey, transform, selected, self.seed),
             "untransformed-gaussian-process": partial(ProcessCandidate, survey, Identity(), selected, self.seed),
-            "random-forest": partial(self._random_forest, survey, companions),
+            "random-forest": partial(self._costly_forest, survey, companions, best_cuts),
+            "deep-extra-trees": partial(self._costly_forest, survey, companions, deep),
             "extra-trees": lambda: self._trees,
             "regression-kriging": partial(KrigingCandidate, survey, transform, terms),
             "ordinary-kriging": partial(KrigingCandidate, survey, transform, LinearTerms(survey, [])),
@@ -263,10 +273,9 @@ class Stack:
             self.reasons_["left_out"] = notes
         return {name: fitted[name] for name in wanted if name in fitted}
 
-    def _random_forest(self, survey: Survey, companions: Floats | None) -> Candidate:
-        if survey.site_count > _MOST_SITES_FOR_BEST_SPLITS:
-            raise ModelError(f"It is too costly for more than {_MOST_SITES_FOR_BEST_SPLITS:,} sites.")
-        forest = QuantileForest(_TREES, leaf_size=_leaf_size(survey), directions=2, seed=self.seed + 1)
+    def _costly_forest(self, survey: Survey, companions: Floats | None, forest: QuantileForest) -> Candidate:
+        if survey.site_count > _MOST_SITES_FOR_ALL_FORESTS:
+            raise ModelError(f"It is too costly for more than {_MOST_SITES_FOR_ALL_FORESTS:,} sites.")
         return ForestCandidate(survey, forest, self._trees.columns, companions)
 
     def _weigh(self, survey: Survey, held_out: Mapping[str, Floats]) -> dict[str, float]:
@@ -288,9 +297,12 @@ class Stack:
         why = "which best predicted sites that it had not seen" if self.combine == "best" else why
         self.reasons_["model"] = f"{mix}, {'as the recipe says' if self.given.weights else why}."
         why = "as the recipe says" if self.given.interval_factor else "so that 90% of held-out values fall inside"
+        parts = self._intervals.weights_
+        mix = _listed([f'{weight / sum(parts.values()):.0%} "{name}"' for name, weight in parts.items()])
+        chosen = "as the recipe says" if self.given.interval_weights else "by their scores at held-out sites"
         self.reasons_["intervals"] = (
-            "They widen away from the sites and where similar sites differ, and are multiplied by "
-            f"{self._intervals.factor_:.2f}, {why}."
+            f"They widen away from the sites and where similar sites differ. Their shape is {mix}, {chosen}. "
+            f"They are multiplied by {self._intervals.factor_:.2f}, {why}."
         )
 
 

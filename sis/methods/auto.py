@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, fie
 
 from sis.analysis.arrays import Booleans
 from sis.analysis.kriging import Block
+from sis.analysis.learning.intervals import OPINIONS
 from sis.analysis.learning.stack import USUAL_WEIGHTS, Decisions, Stack
 from sis.errors import RecipeError, suggest
 from sis.methods.base import FittedMethod, Model, Predictions, Slices
@@ -54,6 +55,7 @@ class Fixed(Section):
     transform: TransformName | None = None
     selected: list[str] | None = None
     weights: dict[str, NonNegativeFloat] | None = None
+    interval_weights: dict[str, NonNegativeFloat] | None = None
     interval_factor: PositiveFloat | None = None
 
     @field_validator("weights")
@@ -61,6 +63,13 @@ class Fixed(Section):
     def _usable(cls, weights: dict[str, float] | None) -> dict[str, float] | None:
         if weights is not None and not sum(weights[_known_candidate(name)] for name in weights):
             raise ValueError("give at least one candidate a weight above 0.")
+        return weights
+
+    @field_validator("interval_weights")
+    @classmethod
+    def _of_known_parts(cls, weights: dict[str, float] | None) -> dict[str, float] | None:
+        if weights is not None and (weights.keys() - set(OPINIONS) or not sum(weights.values())):
+            raise ValueError(f"give weights to {', '.join(OPINIONS)}, at least one of them above 0.")
         return weights
 
 
@@ -88,7 +97,7 @@ class AutoMethod(FittedMethod):
         return self.model_copy(update={"fixed": {label: Fixed(**own["decisions"]) for label, own in fitted.items()}})
 
     def cautions(self) -> list[str]:
-        if not any(own.weights or own.selected or own.interval_factor for own in (self.fixed or {}).values()):
+        if not any(own.model_dump(exclude={"transform"}, exclude_none=True) for own in (self.fixed or {}).values()):
             return []
         return [
             "The recipe fixes some decisions. If they were made on these same profiles, the folds do not test them, "
