@@ -1,8 +1,9 @@
 """The default method beside gstat and ranger, on held-out points of six cases, with one set of defaults.
 
-Usage: python -m benchmarks.accuracy DATA [--case NAME...] [--extra] [--keep FOLDER], where DATA holds `ebergotzen`
-and `edgeroi`. Needs R with gstat and ranger. `--extra` adds lines for inputs that the peers do not get. With `--keep`,
-predictions are saved there and not made again, so that the work can be done in parts.
+Usage: python -m benchmarks.accuracy DATA [--case NAME...] [--extra | --others] [--keep FOLDER], where DATA holds a
+folder per survey. Needs R with gstat and ranger. `--extra` adds lines for inputs that the peers do not get. `--others`
+takes the cases on which the defaults were chosen instead. With `--keep`, predictions are saved there and not made
+again, so that the work can be done in parts.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.accuracy_cases import Case, cases
+from benchmarks.accuracy_other_cases import other_cases
 from sis.analysis.arrays import Floats
 from sis.analysis.learning import Stack
 
@@ -69,13 +71,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--case", nargs="+")
-    parser.add_argument("--extra", action="store_true")
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--extra", action="store_true")
+    either.add_argument("--others", action="store_true")
     parser.add_argument("--keep", type=Path)
     asked, tables = parser.parse_args(), []
     lines: dict[str, Callable[[Case], Floats]] = {"auto": ours}
     if asked.extra:
         lines |= {"auto, borrowing": partial(ours, borrow=True), "auto, terrain": partial(ours, terrain=True)}
-    for case in cases(asked.data):
+    for case in (other_cases if asked.others else cases)(asked.data):
         if asked.case and case.name not in asked.case:
             continue
         theirs = kept(asked.keep, f"{case.name} peers", partial(peers, case))

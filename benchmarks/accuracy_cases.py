@@ -43,7 +43,7 @@ def _ebergotzen(folder: Path) -> Iterator[Case]:
     sites = pd.read_csv(folder / "draws.csv").merge(pd.read_csv(folder / "eberg.csv"), on="ID")
     xy = sites[["X", "Y"]].to_numpy(float)
     names = ["grid25/DEMTOPx", "grid25/TWITOPx", "grid25/NVILANx", "grid100/TIRAST6", "grid100/PRMGEO6"]
-    covariates = np.column_stack([_sampled(folder / f"{name}.tif", xy) for name in names])
+    covariates = np.column_stack([sampled(folder / f"{name}.tif", xy) for name in names])
     terrain = _terrain(folder / "grid25/DEMTOPx.tif", xy)
     fitted = [(sites[column] == "fit").to_numpy() for column in sites.filter(like="draw")]
     columns = {"sand": "SNDMHT", "silt": "SLTMHT", "clay": "CLYMHT"}
@@ -57,7 +57,7 @@ def _edgeroi(folder: Path) -> Iterator[Case]:
     sites = pd.read_csv(folder / "folds.csv").merge(pd.read_csv(folder / "sites.csv"), on="SOURCEID")
     horizons = pd.read_csv(folder / "horizons.csv")
     xy = np.column_stack(Transformer.from_crs(4283, 32755, always_xy=True).transform(sites.LONGDA94, sites.LATGDA94))
-    covariates = np.column_stack([_sampled(path, xy) for path in sorted(folder.glob("grid90/*.tif"))])
+    covariates = np.column_stack([sampled(path, xy) for path in sorted(folder.glob("grid90/*.tif"))])
     terrain = _terrain(folder / "grid90/edgeroiCovariates_elevation.tif", xy)
 
     def mean(code: str, top: float, bottom: float) -> Floats:
@@ -81,7 +81,7 @@ def _read(path: Path, xy: Floats) -> tuple[Floats, tuple[Floats, Floats]]:
         )
 
 
-def _sampled(path: Path, xy: Floats) -> Floats:
+def sampled(path: Path, xy: Floats) -> Floats:
     cells, places = _read(path, xy)
     return cells[places]
 
