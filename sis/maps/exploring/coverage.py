@@ -14,10 +14,13 @@ from sis.methods.learned import Columns
 
 _SIGNIFICANCE = 0.01
 _EVEN_RATIO = 0.8
+_LEAST_GAP = 0.1
+"""Between the shares of sites and of cells. With many sites, far smaller ones are significant but harmless."""
 
 
 def point_pattern(spacing: Spacing, sites: int, area: float) -> dict[str, Any]:
     clustered = spacing.p_value < _SIGNIFICANCE and spacing.ratio > 1
+    spread = "evenly spread" if spacing.ratio < _EVEN_RATIO else "spread as if at random"
     return {
         "sites_on_the_map": sites,
         "area_km2": area / 1e6,
@@ -25,7 +28,7 @@ def point_pattern(spacing: Spacing, sites: int, area: float) -> dict[str, Any]:
         "nearest_site_from_a_cell_m": spacing.from_targets.mean(),
         "farthest_cell_m": spacing.from_targets.max(),
         "p_value": spacing.p_value,
-        "pattern": "clustered" if clustered else "evenly spread" if spacing.ratio < _EVEN_RATIO else "as if at random",
+        "pattern": "clustered" if clustered else spread,
     }
 
 
@@ -47,7 +50,8 @@ def covariate_coverage(sites: Locations, cells: Locations, context: Context) -> 
         if len(own) and len(mapped):
             codes = context.class_codes.get(name)
             found = _numbers(own, mapped) if codes is None else _classes(own, mapped, codes)
-            rows.append({"covariate": name, **found, "representative": bool(found["p_value"] >= _SIGNIFICANCE)})
+            even = found["p_value"] >= _SIGNIFICANCE or found["gap"] < _LEAST_GAP
+            rows.append({"covariate": name, **found, "representative": bool(even)})
     return rows
 
 
@@ -62,9 +66,11 @@ def unlike_share(sites: Locations, cells: Locations, context: Context) -> float 
 
 
 def _numbers(own: Floats, mapped: Floats) -> dict[str, Any]:
+    test = ks_2samp(own, mapped, method="asymp")
     return {
         "unsampled": np.mean((mapped < own.min()) | (mapped > own.max())),
-        "p_value": ks_2samp(own, mapped, method="asymp").pvalue,
+        "gap": test.statistic,
+        "p_value": test.pvalue,
         "mean_at_sites": own.mean(),
         "mean_on_map": mapped.mean(),
     }
@@ -78,6 +84,7 @@ def _classes(own: Floats, mapped: Floats, codes: dict[int, str]) -> dict[str, An
     pooled = np.column_stack([table[:, ~rare], table[:, rare].sum(axis=1)])
     return {
         "unsampled": table[1, table[0] == 0].sum() / len(mapped),
+        "gap": np.abs(table[0] / len(own) - table[1] / len(mapped)).sum() / 2,
         "p_value": chi2_contingency(pooled[:, pooled.any(axis=0)]).pvalue,
         "classes_without_sites": [codes.get(int(level), f"{level:g}") for level in levels[table[0] == 0]],
     }

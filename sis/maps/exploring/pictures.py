@@ -125,7 +125,7 @@ def _covariates(found: Exploration, rows: list[dict[str, Any]]) -> Figure:
             levels = levels[np.argsort(-counts, kind="stable")[:_MOST_BARS]]
             for values, colour, width in ((mapped, _CELLS, 0.85), (own, _SITES, 0.35)):
                 axes.bar(range(len(levels)), (values[:, None] == levels).mean(axis=0), width, color=colour)
-            labels = [codes.get(int(level), f"{level:g}")[:14] for level in levels]
+            labels = [_shortened(codes.get(int(level), f"{level:g}")) for level in levels]
             axes.set_xticks(range(len(levels)), labels, rotation=90 if len("".join(labels)) > 30 else 0, fontsize=8)
         else:
             edges = np.histogram_bin_edges(np.r_[own, mapped], 25).tolist()
@@ -137,6 +137,11 @@ def _covariates(found: Exploration, rows: list[dict[str, Any]]) -> Figure:
     for axes in panels[len(rows) :]:
         axes.remove()
     return figure
+
+
+def _shortened(label: str) -> str:
+    """Long labels of one legend often start alike."""
+    return label if len(label) <= 21 else f"{label[:12]}…{label[-8:]}"
 
 
 def _as_map(axes: Axes, title: str) -> None:

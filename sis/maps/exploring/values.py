@@ -88,9 +88,12 @@ def _outliers(profiles: pd.DataFrame, extreme: Floats, surprise: Floats) -> dict
 
 
 def _robust_scores(values: Floats) -> Floats:
-    """From the median, in standard deviations as the median deviation gives them; or the plain one, if that is 0."""
-    centred = values - np.median(values)
-    return np.asarray(centred / (1.4826 * np.median(np.abs(centred)) or values.std() or 1.0))
+    """From the median, in standard deviations as the middle 80% give them; or the plain one, if that is 0.
+
+    The median deviation would be next to nothing where many values are alike, as field estimates are.
+    """
+    low, median, high = np.quantile(values, [0.1, 0.5, 0.9])
+    return np.asarray((values - median) / ((high - low) / 2.563 or values.std() or 1.0))
 
 
 def _skewness(values: Floats) -> float:

@@ -81,6 +81,13 @@ def test_exploring_finds_a_blunder_and_unsampled_ground(farm, tmp_path, cli, wri
     assert farm.maps().empty
 
 
+def test_common_texture_classes_are_no_outliers(farm, tmp_path):
+    survey = synthetic.survey("T", 150, seed=3).query("top == 0")
+    survey["clay [%]"] = np.random.default_rng(1).choice([18, 19, 20, 45, 60], 150, p=[0.2, 0.3, 0.2, 0.15, 0.15])
+    (values,) = farm.explore(recipe(target=load(farm, tmp_path, survey, "field"), model=KRIGED))["slices"]
+    assert values["outlier_count"] == 0
+
+
 def test_exploring_prints_text_and_copes_with_few_profiles(farm, tmp_path, cli, write):
     target = load(farm, tmp_path, synthetic.survey("F", 5, seed=3), "few") | {"depths": [[0, 20], [150, 200]]}
     text = cli("explore", write("few.toml", tomli_w.dumps(recipe(target=target, model=KRIGED)))).out
