@@ -53,9 +53,7 @@ class Familiarity:
         return cls(columns, area, {names[place]: float(importance[place]) for place in np.argsort(-importance)})
 
     def layers(self, parts: Sequence[Slice], locations: Locations) -> Predictions:
-        unlike = self._relative(locations)
-        layers = {"applicability": (unlike <= 1).astype(np.float64), "dissimilarity": unlike}
-        return {Layer(part, statistic): cells for part in parts for statistic, cells in layers.items()}
+        return applicability_layers(parts, self._relative(locations))
 
     def doubts(self, locations: Locations) -> dict[str, Booleans]:
         return {OUTSIDE: self._relative(locations) > 1}
@@ -77,6 +75,12 @@ class WithApplicability(Model):
 
 class LearnedSlices(WithApplicability, Slices):
     pass
+
+
+def applicability_layers(parts: Sequence[Slice], unlike: Floats) -> Predictions:
+    """`unlike` is the dissimilarity over its threshold."""
+    layers = {"applicability": (unlike <= 1).astype(np.float64), "dissimilarity": unlike}
+    return {Layer(part, statistic): cells for part in parts for statistic, cells in layers.items()}
 
 
 def distribution_layers(part: Slice, found: Distribution) -> Predictions:

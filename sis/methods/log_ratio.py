@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import field_validator
@@ -15,6 +15,7 @@ from sis.loaders.vocabulary import Property
 from sis.methods.base import Block, FittedMethod, Method, Model, Predictions, methods
 from sis.methods.data import Canvas, Context, Locations, Needs, Observed, Training
 from sis.methods.layers import Layer, Slice
+from sis.methods.learned import WithApplicability, applicability_layers
 from sis.methods.simulation.ensembles import Realised
 from sis.methods.simulation.fields import PropertySimulation
 from sis.methods.summaries import QUANTILES
@@ -23,7 +24,7 @@ _DRAWS = 256
 
 
 @dataclass(frozen=True)
-class LogRatioModel(Realised, Model):
+class LogRatioModel(Realised, WithApplicability):
     parts: Sequence[str | None]
     ratios: Mapping[Slice, LogRatios]
     coordinates: Model
@@ -38,6 +39,9 @@ class LogRatioModel(Realised, Model):
             for number, part in enumerate(self.parts):
                 for name, cells in zip(("mean", "sd", *QUANTILES), summary[:, number], strict=True):
                     layers[Layer(replace(depth, variable=part), name)] = cells
+            if Layer(axes[0], "dissimilarity") in found:
+                unlike = np.max([found[Layer(axis, "dissimilarity")] for axis in axes], axis=0)
+                layers |= applicability_layers([replace(depth, variable=part) for part in self.parts], unlike)
         return layers
 
     def render(self, canvas: Canvas) -> Iterator[Block] | None:
@@ -86,6 +90,12 @@ class LogRatioMethod(FittedMethod):
         if self.each.get("intervals") or self.each.get("units"):
             raise RecipeError("model: `intervals` and `units` are in the unit of one property, not of log-ratios.")
         return _method(self.each).on_canvas(context, training, canvas)
+
+    def fixing(self, fitted: Mapping[str, Any]) -> Self:
+        return self.model_copy(update={"each": self.around(_method(self.each).fixing(fitted["coordinates"])).each})
+
+    def cautions(self) -> list[str]:
+        return _method(self.each).cautions()
 
     def fit(self, training: Training, context: Context) -> Model:
         return self._model(training, context, None)

@@ -54,6 +54,24 @@ def test_intervals_are_of_the_value_without_its_measurement_error():
     assert 0.85 < np.mean(shares) < 0.94
 
 
+def test_intervals_follow_values_that_come_in_classes():
+    random = np.random.default_rng(2)
+    xy, table = random.uniform(0, 1000, (600, 2)), random.uniform(-1, 1, (600, 2))
+    loess = table[:, 0] > 0
+    z = np.where(loess, random.choice([15, 18], 600), random.choice([8, 40, 85], 600))
+    fitted = Stack((0, 100)).fit(xy[:300], z[:300], table[:300])
+    found, inner = fitted.predict(xy[300:], table[300:]), table[300:, 0] > 0.2
+    assert fitted.decisions_.interval_weights["values"] > 0.6 and covered(found, z[300:]) > 0.85
+    assert np.median(np.ptp(found.quantiles, axis=0)[inner]) < 10
+
+
+def test_the_mean_of_the_other_sites_does_not_give_a_site_away():
+    random = np.random.default_rng(3)
+    xy, z = random.uniform(0, 1000, (2200, 2)), random.normal(size=2200)
+    found = Stack(candidates=["mean"]).fit(xy[:200], z[:200]).predict(xy[200:])
+    assert 0.85 < covered(found, z[200:]) < 0.95
+
+
 def test_its_decisions_repeat_it_in_any_order_of_rows_and_targets():
     xy, z, table = trend_and_field(80, 3)
     first = Stack().fit(xy, np.exp(z / 2), table)

@@ -10,6 +10,7 @@ from sklearn.preprocessing import StandardScaler
 from sis.analysis.learning import stack
 from sis.errors import RecipeError
 from tests.sis.recipes.auto import COARSE
+from tests.sis.recipes.depth import composition
 from tests.sis.recipes.kriging import moisture, space_time
 from tests.support import farm as synthetic
 from tests.support.farm import recipe
@@ -53,6 +54,14 @@ def test_decisions_can_be_overridden_and_fixing_them_is_flagged_in_cross_validat
     fitted, (upper, lower) = farm.show(name)["fitted"], figure(farm, name, "mec")
     assert fitted["model"]["0-20cm"]["transform"]["name"] == "log" and upper > 0.7 and lower <= 0
     assert "the folds do not test them" in fitted["warnings"][0]
+
+
+def test_a_composition_has_its_decisions_fixed_and_flagged_too(farm, cli, tmp_path):
+    first = farm.build(composition(farm, tmp_path) | {"model": {"covariates": ["height"]}})
+    second = farm.build(tomllib.loads(cli("map show texture --recipe").out) | {"name": "again"})
+    assert cells(farm, second) == cells(farm, first)
+    assert sum("applicability" in layer for layer, *_ in cells(farm, first)) == 3
+    assert "the folds do not test them" in farm.show(second)["fitted"]["warnings"][0]
 
 
 def test_pure_noise_is_not_reported_as_skill(farm, tmp_path):
@@ -117,6 +126,7 @@ class Own(RegressorMixin, BaseEstimator):
         ({"candidates": ["random-forrest"]}, "random-forest"),
         ({"fixed": {"0-30cm": {"transform": "log"}}}, "Use one of all, 0-20cm"),
         ({"fixed": {"all": {"weights": {"mean": 0}}}}, "a weight above 0"),
+        ({"fixed": {"all": {"interval_weights": {"forest": 1}}}}, "normal, spread, values"),
         ({"method": "forest-kriging", "regressor": "Rigde"}, "Ridge"),
         ({"method": "forest-kriging", "regressor": "KMeans"}, "not a regressor"),
         ({"method": "forest-kriging", "regressor": {"name": "Ridge", "alhpa": 1}}, "alpha"),
