@@ -95,7 +95,7 @@ class ClassMarkovField(ClassLattice):
         centre = logs.mean(axis=0)
         self._logs = np.zeros(local.shape, np.float32)
         self._logs[self._inside] = logs - centre
-        found, self.outcome_ = np.r_[centre, 1.0, 0.0], "given"
+        found, self.outcome_, self.at_bound_ = np.r_[centre, 1.0, 0.0], "given", False
         if self.calibrate:
             around = self._around()
             surrounded = np.flatnonzero(self._inside & (self.known_ >= 0) & (around >= 0).all(axis=0))
@@ -210,7 +210,8 @@ class ClassMarkovField(ClassLattice):
             trail.append(trial.copy())
         found = np.asarray(np.mean(trail[-_CALIBRATION_STEPS // 3 :], axis=0))
         self.outcome_ = "simulating and matching"
-        if found[-1] > 0.97 * highest:
+        self.at_bound_ = bool(found[-1] > 0.97 * highest)
+        if self.at_bound_:
             self.outcome_ += "; the interaction is at its bound, as the points agree over more cells than it can reach"
         return found
 

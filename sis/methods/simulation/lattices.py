@@ -30,6 +30,10 @@ from .ensembles import OptionalRealisations, by_code
 from .sequential import TableSettings
 
 _LEAST_ON_LINES = 0.5
+_TOO_FINE = (
+    "the profiles agree over more cells than this field can reach, so its patches are too small and its areas too "
+    'certain. Use larger cells, or "indicator-simulation"'
+)
 Matrix = list[list[float]]
 
 
@@ -102,7 +106,7 @@ class ClassFieldMethod(ClassSimulationMethod):
             warning = (
                 f"the chains have not converged (R-hat is {field.scale_reduction_:.2f}). Raise burn_in and thinning"
             )
-            return Drawn(sheet, found, warnings + [warning] * (not field.converged_))
+            return Drawn(sheet, found, warnings + [warning] * (not field.converged_) + [_TOO_FINE] * field.at_bound_)
 
         return self.simulation(training, context, draw, prior.described)
 

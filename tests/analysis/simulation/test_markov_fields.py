@@ -74,10 +74,10 @@ def test_points_and_a_prior_against_enumeration(neighbours, strength):
 
 @pytest.mark.parametrize(("seen", "outcome"), [(1, "pseudo-likelihood"), (0.25, "simulating and matching")])
 def test_the_interaction_is_recovered_and_the_shares_are_kept(seen, outcome):
-    truth = ClassMarkovField(0.7, calibrate=False).fit(np.full((70, 70), -1), [0.36, 0.33, 0.31]).simulate(1)[0]
+    truth = ClassMarkovField(0.55, calibrate=False).fit(np.full((70, 70), -1), [0.36, 0.33, 0.31]).simulate(1)[0]
     field = ClassMarkovField().fit(np.where(np.random.default_rng(1).random(truth.shape) < seen, truth, -1.0))
-    assert field.outcome_.startswith(outcome)
-    assert field.interaction_[0, 0] == pytest.approx(0.7, abs=0.08)
+    assert field.outcome_.startswith(outcome) and not field.at_bound_
+    assert field.interaction_[0, 0] == pytest.approx(0.55, abs=0.08)
     assert frequencies(field.simulate(8).ravel(), 3) == pytest.approx(frequencies(truth.ravel(), 3), abs=0.03)
 
 
