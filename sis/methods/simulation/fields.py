@@ -22,6 +22,7 @@ from .cells import Reader, as_block, mapped_windows, read_cells
 from .ensembles import Realised, Summarised, own_seed
 
 Drawn = Mapping[Slice, Floats]
+_SPIKE_SHARE, _FEWEST_RANKED = 0.2, 20
 _APART = (
     "the depths and properties of this map were drawn independently of each other, so the uncertainty of their sums "
     "and differences is wrong"
@@ -112,10 +113,15 @@ class ScoreSettings(OptionalTrend):
     def scale(
         self, sample: Sample, names: list[str], context: Context, fitted: Fitted, *, given: bool = False
     ) -> Scale:
-        if self.transform != "normal-score":
+        values = sample.observed.value
+        # No smooth transform spreads out a spike, and the logarithm that comes closest gives absurd highs.
+        spiked = len(values) >= _FEWEST_RANKED and _SPIKE_SHARE <= np.mean(values == values.min()) < 1
+        if self.transform != "normal-score" and not (self.transform == "auto" and spiked and not given):
             return super().scale(sample, names, context, fitted, given=given)
-        transform = NormalScores.fitting(sample.observed.value)
-        scores = replace(sample.observed, value=transform.forward(sample.observed.value))
+        transform = NormalScores.fitting(values)
+        scores = replace(sample.observed, value=transform.forward(values))
         plain = self.model_copy(update={"transform": "none"})
         scale = replace(plain.scale(replace(sample, observed=scores), names, context, None), transform=transform)
+        if self.transform == "auto":
+            scale.choices["transform"] = f"normal-score, because many values are {values.min():g}"
         return _RankedScale(*(getattr(scale, own.name) for own in fields(scale)))

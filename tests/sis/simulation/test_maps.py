@@ -67,6 +67,18 @@ def test_a_composition_is_whole_in_every_realisation(farm, tmp_path):
     assert parts[2].mean() == pytest.approx(truth, abs=0.7) and parts.std(axis=1).min() > 0
 
 
+def test_many_zeros_get_normal_scores(farm, tmp_path):
+    table = survey("Z", 60, seed=5).query("top == 0")
+    table["clay [%]"] = (3 * (table["clay [%]"] - 27)).clip(lower=0).round(1)
+    table.to_csv(tmp_path / "z.csv", index=False)
+    farm.load_profiles(tmp_path / "z.csv", "zeros", crs=GRID.crs)
+    farm.build(property_recipe() | {"target": {"property": "clay", "depths": [[0, 20]], "datasets": ["zeros"]}})
+    drawn = stack(farm, "clay")
+    assert "many values are 0" in farm.show("clay")["fitted"]["model"]["0-20cm"]["choices"]["transform"]
+    assert np.mean(drawn == 0) == pytest.approx(np.mean(table["clay [%]"] == 0), abs=0.15)
+    assert drawn.max() < 2 * table["clay [%]"].max()
+
+
 def test_unconditional_realisations_hear_only_the_trend(farm):
     farm.build(property_recipe(realisations=200, keep=2, conditional=False, variogram=VARIOGRAM))
     assert len(stack(farm, "clay")) == 2
@@ -133,6 +145,11 @@ def test_survey_lines_stand_in_every_realisation(farm, tmp_path):
     assert farm.show("soils")["fitted"]["model"]["transitions"]["right"][0] == [0.9, 0, 0.1]
     with pytest.raises(ModelError, match="no survey lines"):
         farm.build(class_recipe(method="triplex-markov-chain") | {"grid": {"like": "height"}})
+
+
+def test_a_field_that_cannot_reach_from_profile_to_profile_warns(farm):
+    farm.build(class_recipe(method="markov-random-field") | {"grid": {"like": "height"}})
+    assert any("Use larger cells" in warning for warning in farm.show("soils")["fitted"]["warnings"])
 
 
 HUGE = {"grid": {"crs": GRID.crs, "bounds": list(GRID.bounds), "resolution": 0.01}}
