@@ -94,7 +94,7 @@ def main(data: str, survey: str) -> None:
         inputs, splits = {"bor": bor, "ebergotzen": ebergotzen}[survey](project, Path(data), folder)
     results = {"sis": list(by_sis(inputs, splits)), "ranger": list(by_ranger(inputs, splits))}
     if survey == "bor":
-        _print_pooled(results | {"old map": list(by_old_map(inputs, splits))})
+        _print_pooled(results | {"legacy map": list(by_old_map(inputs, splits))})
         return
     print(f"{len(splits)} draws of {splits[0][0].sum()} profiles, judged on {splits[0][1].sum():,} others")
     tables = {name: pd.DataFrame([_figures(*result) for result in found]) for name, found in results.items()}
@@ -105,9 +105,9 @@ def main(data: str, survey: str) -> None:
 def _print_pooled(results: dict[str, list[Result]]) -> None:
     pooled = {name: [np.concatenate(part) for part in zip(*found, strict=True)] for name, found in results.items()}
     print(pd.DataFrame({name: _figures(*result) for name, result in pooled.items()}).T.round(4))
-    (observed, new, _), old = pooled["sis"], pooled["old map"][1]
+    (observed, new, _), old = pooled["sis"], pooled["legacy map"][1]
     test = ProbabilitySample.simple(len(observed)).paired_test(new == observed, old == observed)
-    print(f"{(new != old).sum()} of {len(new)} profiles change class. Against the old map: {test}")
+    print(f"{(new != old).sum()} of {len(new)} profiles change class. Against the legacy map: {test}")
 
 
 def _figures(observed: Integers, mapped: Integers, probabilities: Floats) -> dict[str, float]:

@@ -56,7 +56,7 @@ def reliability(updates: list[Update]) -> Floats:
 
 
 def coverage(one: Update, stratified: bool, samples: int, random: np.random.Generator) -> float:
-    """The share of samples whose 95% interval holds the true purity. The strata are the old units, sampled alike."""
+    """The share of samples whose 95% interval holds the true purity. The strata are the legacy units, sampled alike."""
     hits = one.probabilities.argmax(axis=1) == one.truth
     strata = one.old if stratified else np.zeros_like(one.old)
     members = {stratum: hits[strata == stratum] for stratum in np.unique(strata).tolist()}
@@ -73,11 +73,11 @@ def main(surveys: int = 20, samples: int = 200) -> None:
     updates = [update(seed) for seed in range(1, surveys + 1)]
     print(f"{surveys} synthetic landscapes with {_PROFILES} profiles each")
     old, new = (np.mean([np.mean(mapped(u) == u.truth) for u in updates]) for mapped in (lambda u: u.old, _likeliest))
-    print(f"Purity: old map {old:.1%}, update {new:.1%}")
+    print(f"Purity: legacy map {old:.1%}, update {new:.1%}")
     print(f"Theoretical purity of the update: {np.mean([u.probabilities.max(axis=1).mean() for u in updates]):.1%}")
     before, after = (np.array([np.isin(getattr(u, name), PEAT) for u in updates]) for name in ("old", "truth"))
     expected = np.array([u.probabilities[:, PEAT].sum(axis=1) for u in updates])
-    print(f"Peat, of the area: old map {before.mean():.1%}, truth {after.mean():.1%}, update {expected.mean():.1%}")
+    print(f"Peat, of the area: legacy map {before.mean():.1%}, truth {after.mean():.1%}, update {expected.mean():.1%}")
     recovered = (before - expected).mean(axis=1) / (before.mean(axis=1) - after.mean(axis=1))
     print(f"Loss found, of the true loss: {recovered.mean():.0%} (from {recovered.min():.0%} to {recovered.max():.0%})")
     mineral = ~np.array([np.isin(_likeliest(u), PEAT) for u in updates])

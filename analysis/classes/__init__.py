@@ -1,4 +1,4 @@
-"""Soil classes: models of their probabilities, the updating of old maps, and the adequacy of those maps."""
+"""Soil classes: models of their probabilities, the updating of legacy maps, and the adequacy of those maps."""
 
 from .boundaries import UnitBoundaries
 from .decline import Decline

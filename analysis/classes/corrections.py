@@ -59,7 +59,7 @@ class NoCorrection:
 class LogitCorrection:
     """log p = log prior + a ridge regression + a Gaussian field per class, with exponential covariance on knots.
 
-    Two slopes are shared by all classes: how much the old map's word counts, and how much that of the next unit.
+    Two slopes are shared by all classes: how much the legacy map's word counts, and how much that of the next unit.
     """
 
     slope_sd: float

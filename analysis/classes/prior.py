@@ -1,4 +1,4 @@
-"""The old map as a prior: class probabilities per map unit."""
+"""The legacy map as a prior: class probabilities per map unit."""
 
 from typing import Self
 
@@ -17,7 +17,7 @@ _ROUNDS = 6
 
 
 class MapUnitPrior:
-    """A Dirichlet-multinomial model of the classes in each unit of an old map.
+    """A Dirichlet-multinomial model of the classes in each unit of a legacy map.
 
     p = (counts in the unit + strength * m) / (profiles in the unit + strength), around the tempered legend
     m = trust * stated shares + the rest spread over the classes that stray into units.

@@ -1,4 +1,4 @@
-"""The default class model: the old map as the prior, corrected as far as cross-validation bears out."""
+"""The default class model: the legacy map as the prior, corrected as far as cross-validation bears out."""
 
 from collections.abc import Iterable
 from copy import copy
@@ -28,13 +28,13 @@ _PRIOR = "prior"
 
 
 class MapUpdater:
-    """Class probabilities from an old map (if there is one), profiles and covariates.
+    """Class probabilities from a legacy map (if there is one), profiles and covariates.
 
     `MapUnitPrior` gives the starting point. A ridge logit, the same with a spatial field, and a forest each model
     departures from it. Their settings, their weights in the blend (stacking; Yao and others, 2018) and a final
-    sharpening are chosen by the log score in an inner cross-validation, in which the old map has a head start.
+    sharpening are chosen by the log score in an inner cross-validation, in which the legacy map has a head start.
 
-    `composition` has a row per old map unit and a column per class. Without one, give `class_count`.
+    `composition` has a row per legacy map unit and a column per class. Without one, give `class_count`.
     """
 
     def __init__(self, composition: ArrayLike | None = None, class_count: int | None = None, seed: int = 1) -> None:

@@ -37,7 +37,7 @@ def class_areas(connection: Connection, version: Version, changes: bool = False)
     recipe = stored_recipe(version)
     name = recipe.method.needs().legacy_map
     if changes and not name:
-        raise InputError(f"{version} was not made from an old map (model.legacy_map), so it has no changes.")
+        raise InputError(f"{version} was not made from a legacy map (model.legacy_map), so it has no changes.")
     with as_of(connection, version.revision):
         source = Sources(connection, recipe.versions).one(name, "model.legacy_map") if name else None
     old = (

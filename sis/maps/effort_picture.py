@@ -27,7 +27,7 @@ def draw_effort(table: pd.DataFrame, name: str, currency: str, path: Path) -> No
         place = row.cost_per_ha, getattr(row, statistic)
         axes.annotate(f"{row.sites} sites", place, (6, 6), textcoords="offset points", fontsize=8, color="0.3")
     if "legacy_map_purity" in table:
-        axes.axhline(table.legacy_map_purity.iloc[0], color="0.4", linestyle="--", label="old map")
+        axes.axhline(table.legacy_map_purity.iloc[0], color="0.4", linestyle="--", label="legacy map")
     axes.set_xlabel(f"Cost per hectare{f' ({currency})' if currency else ''}", parse_math=False)
     bars = ", with its standard error" if "standard_error" in table else ""
     axes.set_ylabel(("Purity" if statistic == "purity" else "RMSE") + bars)

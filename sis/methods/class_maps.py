@@ -18,7 +18,7 @@ WHOLE_PROFILE = Slice()
 """The one slice of a class target."""
 CLASS = Layer(WHOLE_PROFILE, "class")
 CHANGE = Layer(WHOLE_PROFILE, "change")
-"""0 where the likeliest class is that of the old map, else 1 + the place of the old class."""
+"""0 where the likeliest class is that of the legacy map, else 1 + the place of the old class."""
 
 
 def class_layers(probabilities: Floats, classes: Sequence[LegendClass], part: Slice = WHOLE_PROFILE) -> Predictions:
@@ -57,7 +57,7 @@ class ClassModel(Model):
 
 
 class UpdatingModel(ClassModel):
-    """Where there is an old map, it also says what has changed."""
+    """Where there is a legacy map, it also says what has changed."""
 
     legacy: LegacyMap | None
 
@@ -89,7 +89,7 @@ class ClassMethod(FittedMethod):
     legacy_map: str | None = None
 
     def inputs(self) -> list[str]:
-        """The covariates besides the old map."""
+        """The covariates besides the legacy map."""
         return []
 
     def needs(self) -> Needs:

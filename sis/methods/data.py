@@ -66,7 +66,7 @@ class Context:
     classes: Sequence[LegendClass] = ()
     """The legend of a class target."""
     legacy_map: str | None = None
-    """The covariate that is the old map, for methods that update one."""
+    """The covariate that is the legacy map, for methods that update one."""
     representatives: Mapping[Slice, Mapping[int, float]] = field(default_factory=dict)
     """The target's value in each representative profile, by profile id."""
     recode: Mapping[str, str] = field(default_factory=dict)

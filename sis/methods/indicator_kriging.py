@@ -70,7 +70,7 @@ class IndicatorKrigingMethod(IndicatorSettings):
     name = "indicator-kriging"
 
     kriging: Literal["simple", "ordinary"] | None = None
-    """By default simple with an old map, else ordinary."""
+    """By default simple with a legacy map, else ordinary."""
     soft: Beliefs = Field(default_factory=dict)
     """By dataset, the chance that a recorded class is right, or for each recorded class the chances of the true one."""
 

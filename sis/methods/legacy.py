@@ -1,4 +1,4 @@
-"""What an old map says, in the legend of the new one."""
+"""What a legacy map says, in the legend of the new one."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ def stated_shares(name: str, old: Covariate, recode: Mapping[str, str]) -> dict[
 
 @dataclass(frozen=True)
 class LegacyMap:
-    """An old map's units, numbered from 0."""
+    """A legacy map's units, numbered from 0."""
 
     name: str
     values: Floats
@@ -84,7 +84,7 @@ class LegacyMap:
 
 
 def unit_boundaries(context: Context) -> UnitBoundaries | None:
-    """Of the old map, if it has polygons of two or more units that touch."""
+    """Of the legacy map, if it has polygons of two or more units that touch."""
     soil_map = context.covariates[context.legacy_map].soil_map if context.legacy_map else None
     return _traced(_Identical(soil_map), context.grid.analysis_crs) if soil_map else None
 

@@ -1,4 +1,4 @@
-"""Multinomial logistic regression, as one model or as one per unit of the old map."""
+"""Multinomial logistic regression, as one model or as one per unit of the legacy map."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ Derived = Literal["boundary_distance", "neighbour_unit"]
 
 @dataclass(frozen=True)
 class Predictors:
-    """The covariates, with those that are derived from the old map."""
+    """The covariates, with those that are derived from the legacy map."""
 
     legacy: LegacyMap | None
     boundaries: UnitBoundaries | None
@@ -42,7 +42,7 @@ class LogitModel(UpdatingModel):
     legacy: LegacyMap | None
     predictors: Predictors
     logits: Mapping[int | None, BuiltLogit]
-    """By unit of the old map, or under None the one model for all."""
+    """By unit of the legacy map, or under None the one model for all."""
     prior: MapUnitPrior | None
     left_to_prior: Booleans
     """By unit: it has too few profiles for the regression."""
@@ -58,7 +58,7 @@ class LogitModel(UpdatingModel):
 
     def doubts(self, locations: Locations) -> dict[str, Booleans]:
         units = self._units(locations)
-        doubts = {"old map unit with too few profiles for a regression": self.left_to_prior[units]}
+        doubts = {"legacy map unit with too few profiles for a regression": self.left_to_prior[units]}
         for unit, logit in self.logits.items():
             rows = ~self.left_to_prior[units] if unit is None else units == unit
             for name in sorted(locations.covariates.keys() & logit.chosen):

@@ -57,7 +57,7 @@ class BlendedModel(UpdatingModel):
             if levels is not None
         }
         if self.legacy:
-            doubts["old map unit without profiles"] = ~self.surveyed[self.legacy.units(locations.covariates)]
+            doubts["legacy map unit without profiles"] = ~self.surveyed[self.legacy.units(locations.covariates)]
         return doubts
 
     def describe(self) -> dict[str, Any]:
@@ -67,18 +67,18 @@ class BlendedModel(UpdatingModel):
 def _choices(updater: MapUpdater) -> dict[str, str]:
     """What the updater decided, for a reader who is no statistician."""
     has_old_map = updater.composition is not None
-    words = _IN_WORDS | {"prior": "the old map's units" if has_old_map else "the classes' shares in the survey"}
+    words = _IN_WORDS | {"prior": "the legacy map's units" if has_old_map else "the classes' shares in the survey"}
     weights = sorted(updater.weights_.items(), key=lambda pair: -pair[1])
     parts = ", ".join(f"{weight:.0%} {words[name]}" for name, weight in weights if weight)
     model = f"A blend of {parts}. These weights best predicted profiles that were set aside in turn."
     if len(weights) == 1:
         model = f"Only {words['prior']} are used, as there are too few profiles to test any other model."
-    trust = f"The profiles bear out the old map's legend at about {updater.prior_.trust_:.0%} of its stated shares."
+    trust = f"The profiles bear out the legacy map's legend at about {updater.prior_.trust_:.0%} of its stated shares."
     return {"model": model} | ({"legacy_map": trust} if has_old_map else {})
 
 
 class AutoClassMethod(ClassMethod):
-    """The old map as the prior, if there is one, and a blend of models for what the profiles add to it."""
+    """The legacy map as the prior, if there is one, and a blend of models for what the profiles add to it."""
 
     name = "auto"
     covariates: list[str] = Field(default_factory=list)

@@ -36,7 +36,7 @@ class ClassTarget(Target):
     legend: str | None = None
     """A stored legend to take labels and colours from."""
     merge: dict[str, list[str]] = Field(default_factory=dict)
-    """Generalises the legend of the profiles and of the old map before anything is fitted."""
+    """Generalises the legend of the profiles and of the legacy map before anything is fitted."""
     groups: dict[str, list[str]] = Field(default_factory=dict)
     """Classes that behave alike for some use. They are mapped apart, and count as one for functional purity."""
 
@@ -118,7 +118,7 @@ class ClassTarget(Target):
         return Scores(*score_classes(observed, SiteClasses.of_layers(predictions, legend), others, self.groups))
 
     def _legend(self, observed: set[str], context: Context) -> list[str]:
-        """The old map's classes in its own order, then the others."""
+        """The legacy map's classes in its own order, then the others."""
         old = self._named_by_old_map(context, self.recode)
         if old and not observed & set(old):
             raise RecipeError(
