@@ -179,7 +179,7 @@ def test_files_that_cannot_grow(own, tmp_path):
         own.sql("SELECT pg_switch_wal()", write=True)
         # The small files of a start must fit, so the write-ahead log is first filled beyond their size.
         fill = "SELECT file_offset FROM pg_walfile_name_offset(pg_logical_emit_message(true, '', repeat('x', 3000000)))"
-        limit = int(own.sql(fill, write=True).iloc[0, 0]) + 8192 * (2 + step)
+        limit = int(own.sql(fill, write=True).iloc[0, 0]) + 8192 + 1024 * step
         own.stop()
         starter = multiprocessing.get_context("fork").Process(target=start)
         starter.start()
