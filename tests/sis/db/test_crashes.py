@@ -47,6 +47,10 @@ def private_farm(folder, data):
         patch.delenv("SIS_DATABASE_URL", raising=False)
         project = sis.init(folder)
     try:
+        # A killed process loses nothing that it has handed to the system, so waiting for the disk would prove nothing.
+        with psycopg.connect(project._database.url(), autocommit=True) as connection:
+            connection.execute("ALTER SYSTEM SET fsync = off")
+            connection.execute("SELECT pg_reload_conf()")
         synthetic_farm.load(project, data)
         yield project
     finally:
