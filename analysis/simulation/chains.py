@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,8 +48,8 @@ class Transitions:
         if not 0 <= pseudo_count < np.inf:
             raise ModelError(f"pseudo_count must be 0 or more, not {pseudo_count}.")
         totals = np.bincount(grid[grid >= 0], minlength=count) + pseudo_count / count
-        shares, (across, down) = totals / totals.sum(), tables
-        filled = (table + pseudo_count * shares for table in (across, across.T, down, down.T))
+        shares, (across, along) = totals / totals.sum(), tables
+        filled = (table + pseudo_count * shares for table in (across, across.T, along, along.T))
         right, left, down, up = (_by_row(table, shares) for table in filled)
         return cls(right, left, down, up, shares)
 
@@ -178,8 +178,8 @@ def _fill(survey: _Survey, alternate: bool, single: bool, keys: Keys, fields: Cl
                 if known[row, column] != UNKNOWN:
                     fields[r, row, column] = known[row, column]
                     continue
-                before = np.int64(fields[r, row, column - step]) if place else UNKNOWN
-                above = np.int64(fields[r, row - 1, column]) if row else UNKNOWN
+                before: Any = np.int64(fields[r, row, column - step]) if place else UNKNOWN
+                above: Any = np.int64(fields[r, row - 1, column]) if row else UNKNOWN
                 total = _weigh(survey, single, row, column, direction, before, above, True, chances)
                 if not total > 0:
                     fallbacks += 1

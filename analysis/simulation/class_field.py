@@ -88,7 +88,7 @@ class ClassMarkovField(ClassLattice):
         totals = np.bincount(self.known_[self.known_ >= 0], minlength=count) + 0.5
         local = as_prior_grid(totals / totals.sum() if prior is None else prior, (*self.known_.shape, count))
         self._inside = np.isfinite(local[..., 0])
-        if not self._inside.any() or np.shape(self.interaction) not in ((), (count, count)):
+        if not self._inside.any() or np.asarray(self.interaction).shape not in ((), (count, count)):
             raise ModelError(f"The prior needs a cell that is not NaN, and an interaction matrix {count} rows.")
         inside = local[self._inside]
         self.shares_, logs = inside.mean(axis=0), np.log(np.maximum(inside, 1e-9))

@@ -158,7 +158,7 @@ class SequentialGaussian:
 
         groups = batches_of(share, _TOGETHER)
         at_once = int(np.clip(_MOST_BYTES_AT_WORK // (8 * _TOGETHER * (known + count)), 1, thread_count()))
-        run_parallel(lambda first: [work(group) for group in groups[first::at_once]], range(at_once))
+        run_parallel(lambda first: list(map(work, groups[first::at_once])), range(at_once))
 
     def _trends(self, realisations: int, seed: int) -> Floats:
         trend = self.system.trend

@@ -95,7 +95,8 @@ class GaussianMarkovField:
         if design.shape[1] != len(self.trend_.coefficients):
             raise ModelError(f"The fit had {len(self.trend_.coefficients) - 1} covariates, not {design.shape[1] - 1}.")
         values = self.residuals(np.arange(count), realisations, seed, np.float64).read()
-        return (values + ordered_product(self.coefficients(realisations, seed), design.T)).reshape(-1, *self.shape_)
+        values += ordered_product(self.coefficients(realisations, seed), design.T)
+        return np.asarray(values.reshape(-1, *self.shape_))
 
     def cost(self, realisations: int) -> Cost:
         cells = (self.shape_[0] + 2 * self._margin) * (self.shape_[1] + 2 * self._margin)

@@ -159,7 +159,7 @@ class BayesianMaximumEntropy:
         self, targets: ArrayLike, realisations: int = 100, seed: int = 1, covariates: ArrayLike | None = None
     ) -> Floats:
         """Sequential Gaussian simulation, in which each realisation honours its own draw of the soft values."""
-        return self.simulator(realisations).simulate(targets, realisations, seed, covariates)[0]
+        return np.asarray(self.simulator(realisations).simulate(targets, realisations, seed, covariates)[0])
 
     def _sample(self) -> None:
         system, rows = self.kriging_._system, np.array(sorted(self.soft_))

@@ -48,8 +48,8 @@ class NestedSimulation:
         """Points of type -1 form a type of their own, so they inform the residuals only."""
         points, count = as_points(xy), self.type_count + 1
         values, terms = as_values(z, len(points)), design_matrix(covariates, len(points))[:, 1:]
-        numbers = as_values(types, len(points), "types")
-        numbers = as_classes(np.where(numbers == -1, self.type_count, numbers), count, "types")[0]
+        given = as_values(types, len(points), "types")
+        numbers = as_classes(np.where(given == -1, self.type_count, given), count, "types")[0]
         counts = np.bincount(numbers, minlength=count)
         self._seen, self.counts_ = np.flatnonzero(counts), counts[:-1]
         if not self.counts_.any():
@@ -123,4 +123,4 @@ class NestedSimulation:
         means = np.zeros((len(coefficients), self.type_count + 1))
         means[:, self._seen[1:]] = coefficients[:, 1 : len(self._seen)]
         means = ((means + coefficients[:, :1]) * self._spreads)[:, :-1]
-        return np.where(self.counts_ > 0, means, means[:, self.counts_ > 0].mean(axis=1, keepdims=True))
+        return np.asarray(np.where(self.counts_ > 0, means, means[:, self.counts_ > 0].mean(axis=1, keepdims=True)))

@@ -76,7 +76,7 @@ def rake(tables: Floats, shares: Floats) -> Floats:
         tables = tables * scale[:, :, None] * scale[:, None]
         if np.abs(scale - 1).max() < 1e-12:
             break
-    return tables
+    return np.asarray(tables)
 
 
 def shared_variogram(xy: Floats, coded: Floats) -> Variogram:
@@ -100,4 +100,4 @@ def _count_pairs(xy: Floats, coded: Floats, lags: Floats) -> Floats:
     order = np.argsort(bins.astype(np.int16), kind="stable")
     members = np.split(order, np.searchsorted(bins[order], np.arange(1, len(lags))))
     counts = np.array([ordered_product(coded[first[own]].T, coded[second[own]]) for own in members])
-    return np.asarray(counts + counts.transpose(0, 2, 1)) / 2
+    return np.asarray((counts + counts.transpose(0, 2, 1)) / 2)

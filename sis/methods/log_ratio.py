@@ -52,7 +52,7 @@ class LogRatioModel(Realised, WithApplicability):
         return self.coordinates.warnings()
 
     def _as_parts(self, drawn: Mapping[Slice, Floats]) -> dict[Slice, Floats]:
-        parts = {}
+        parts: dict[Slice, Floats] = {}
         for depth, ratios in self.ratios.items():
             values = ratios.inverse(np.array([drawn[axis] for axis in _coordinates(depth, len(ratios.axes))]))
             parts |= {replace(depth, variable=part): own for part, own in zip(self.parts, values, strict=True)}
