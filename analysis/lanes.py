@@ -235,7 +235,7 @@ def log(x: Any) -> Any:
     return add_product(series * ratio, biased - (_TWO_52 + 1023), np.log(2.0))
 
 
-@register_jitable
+@register_jitable  # type: ignore[untyped-decorator]
 def aligned_zeros(size: int) -> Any:
     """Starts on a cache line, so that no vector straddles two. For Python and compiled code alike."""
     room = np.zeros(size + 8)

@@ -45,7 +45,8 @@ class Tree(NamedTuple):
         bars = np.zeros((0, 2), np.int64) if barred is None else np.ascontiguousarray(barred)
         held = min(2 * count + 4, len(self.points))
         places = np.full((self.points.shape[1], padded(held + 1)), np.inf)
-        room = places, np.empty(places.shape[1]), np.empty(held, np.int64), *np.empty((2, held + 1), np.int32)
+        candidates, chosen = np.empty((2, held + 1), np.int32)
+        room = places, np.empty(places.shape[1]), np.empty(held, np.int64), candidates, chosen
         _search(self, plain(targets), np.inf if radius is None else radius**2.0, bars, room, found)
         return found
 
@@ -79,7 +80,8 @@ def _grow(tree: Tree) -> None:
     spans[1, 1] = len(points)
     for node in range(1, len(spans)):
         start, stop = spans[node, 0], spans[node, 1]
-        widest, earliest[node] = np.int64(0), len(points)
+        widest: int = np.int64(0)  # type: ignore[assignment]
+        earliest[node] = len(points)
         for axis in range(points.shape[1]):
             low, high = np.inf, -np.inf
             for i in range(start, stop):
@@ -199,7 +201,8 @@ def _search(
     points, numbers = tree.points, tree.numbers
     places, squares, rows, candidates, chosen = work
     wanted, axes, held, room = found.shape[1], targets.shape[1], len(rows), len(squares)
-    anchor, reach, kth = np.int64(-1), 0.0, 0.0
+    anchor: int = np.int64(-1)  # type: ignore[assignment]
+    reach, kth = 0.0, 0.0
     for t in range(len(targets)):
         if anchor >= 0:
             for at in range(0, held, WIDTH):

@@ -47,7 +47,7 @@ def _unpack(packed: Any, kind: Kind) -> Any:
     if kind == "text":
         # Equal texts become one object.
         codes, texts = pd.factorize(np.array(json.loads(packed or "[]"), dtype=object))
-        return np.append(texts, None)[codes]
+        return np.append(texts, np.array([None]))[codes]
     return np.frombuffer(packed or b"", f">{kind[0]}8").astype(kind)
 
 
