@@ -12,4 +12,4 @@ WorkerCount = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster at this address, such as tcp://HOST:8786.")
 ]
-MapNames = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", show_default=False)]
+MapNames = Annotated[list[str] | None, typer.Argument(metavar="NAME", show_default=False)]
