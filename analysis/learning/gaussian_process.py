@@ -149,7 +149,8 @@ class _Data:
 
     def products(self) -> Floats:
         numbers = np.hstack([self.table[:, ~self.classes], self.straight[:, ~self.classes]]) / np.sqrt(2)
-        return np.asarray(numbers @ numbers.T + sum(1 - self.difference(c) for c in np.flatnonzero(self.classes)))
+        alike = [1 - self.difference(int(column)) for column in np.flatnonzero(self.classes)]
+        return np.asarray(numbers @ numbers.T + np.sum(alike, axis=0))
 
     def solve(self, logs: Floats) -> tuple[Floats, Floats]:
         """C^-1 z, and the leave-one-out variances. Their product is the leave-one-out residuals."""

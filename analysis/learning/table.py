@@ -45,7 +45,7 @@ class Standardiser:
         return self
 
     def transform(self, table: Floats) -> Floats:
-        standard = (table - self.centre_) / self.scale_
+        standard: Floats = (table - self.centre_) / self.scale_
         for column, levels in self.levels_.items():
             place = np.searchsorted(levels, table[:, column]).clip(max=len(levels) - 1)
             standard[:, column] = np.where(levels[place] == table[:, column], place, len(levels))

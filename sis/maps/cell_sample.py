@@ -32,7 +32,8 @@ def sample_cells(canvas: Canvas, count: int, seed: int) -> CellSample:
             xy = xy[np.isfinite(area.mask.points(connection, grid, xy))]
         locations = area.at_points(connection, xy) if len(xy) else Locations(xy, {})
         if len(xy) and area.required:
-            locations = locations[np.isfinite([locations.covariates[name] for name in area.required]).all(axis=0)]
+            known = np.isfinite([locations.covariates[name] for name in area.required])
+            locations = locations[np.flatnonzero(known.all(axis=0))]
         if len(locations) >= count / 4 or drawn >= min(total, _MOST_DRAWN):
             break
         drawn = min(drawn * count // max(len(locations), count // 50), total, _MOST_DRAWN)

@@ -105,7 +105,8 @@ class AutoMethod(FittedMethod):
         ]
 
     def _fit_slice(self, sample: Sample, training: Training, context: Context) -> Model:
-        part, columns, given = sample.slice, Columns.of(self.covariates, context), {"transform": self.transform}
+        part, columns = sample.slice, Columns.of(self.covariates, context)
+        given: dict[str, Any] = {"transform": self.transform}
         for label in ("all", part.label):
             given |= (self.fixed or {}).get(label, Fixed()).model_dump(exclude_none=True)
         known = np.isfinite(training.observed[part].value)

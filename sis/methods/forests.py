@@ -76,7 +76,8 @@ class ForestModel(WithApplicability):
 
     def predict(self, locations: Locations) -> Predictions:
         """A layer for each date. Profiles are also predicted on their own dates, by which the model is judged."""
-        epoch, table, layers = date(1970, 1, 1), self.familiarity.columns.table(locations), {}
+        epoch, table = date(1970, 1, 1), self.familiarity.columns.table(locations)
+        layers: Predictions = {}
         moments: dict[date | None, Floats | None] = {
             day: np.full(len(locations), float((day - epoch).days)) for day in self.axes.dates
         }
@@ -92,7 +93,8 @@ class ForestModel(WithApplicability):
             self.forest.predict(xy, np.column_stack([table, *self.axes.columns(np.full(len(xy), depth), days)]))
             for depth in self.axes.depths(part)
         ]
-        mean, sd, quantiles = (sum(own) / len(found) for own in zip(*(vars(f).values() for f in found), strict=True))
+        statistics = zip(*(vars(own).values() for own in found), strict=True)
+        mean, sd, quantiles = (np.asarray(sum(own) / len(found)) for own in statistics)
         if self.signal == 1:
             return Distribution(mean, sd, quantiles)
         return Distribution(mean, sd * self.signal**0.5, mean + (quantiles - mean) * self.signal**0.5)

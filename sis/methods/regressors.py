@@ -37,8 +37,9 @@ def as_data(value: Any) -> Any:
     name = type(value).__name__
     if _known().get(name) is not type(value):
         raise ValueError(f"a recipe cannot store a {name}, which is no scikit-learn estimator. {_OWN_CODE}")
-    defaults = _defaults(type(value))
-    changed = {key: own for key, own in value.get_params(deep=False).items() if repr(own) != repr(defaults[key])}
+    estimator: Any = value
+    defaults, settings = _defaults(type(value)), estimator.get_params(deep=False)
+    changed = {key: own for key, own in settings.items() if repr(own) != repr(defaults[key])}
     return {"name": name, **as_data(changed)}
 
 

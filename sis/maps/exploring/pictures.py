@@ -69,10 +69,12 @@ def _values(sample: Sample, own: Mapping[str, Any], title: str) -> Figure:
     _normal_plot(scaled, transform.forward(z), scale)
     rows = np.argsort(z)[:: -(-len(z) // _MOST_DRAWN)]
     low, high = np.percentile(z, [2, 98])
-    dots = place.scatter(*sample.locations.xy[rows].T / 1000, _dot(len(rows)), z[rows], vmin=low, vmax=high, lw=0)
+    dots = place.scatter(
+        *_kilometres(sample.locations.xy[rows]), s=_dot(len(rows)), c=z[rows], vmin=low, vmax=high, lw=0
+    )
     figure.colorbar(dots, label=own["unit"], extend="both")
     for outlier in own["outliers"]:
-        place.scatter(outlier["x"] / 1000, outlier["y"] / 1000, 110, "none", edgecolors=_MARK, linewidths=1.3)
+        place.scatter(outlier["x"] / 1000, outlier["y"] / 1000, s=110, c="none", edgecolors=_MARK, linewidths=1.3)
     _as_map(place, "Values" + ("; outliers are ringed" if own["outliers"] else ""))
     for (name, fit), colour in zip(own.get("variograms", {}).items(), (_SITES, _MARK), strict=False):
         distance, gamma, pairs = (np.array(fit["empirical_variogram"][key]) for key in ("distance", "gamma", "pairs"))
@@ -102,9 +104,11 @@ def _classes(counts: Mapping[str, int], title: str) -> Figure:
 def _pattern(found: Exploration) -> Figure:
     figure, (place, curves) = _figure(f"The sites are {found.findings['point_pattern']['pattern']}", 1, 2, (5.8, 4.6))
     spacing, sites = found.spacing, found.sites.xy[:: -(-len(found.sites) // _MOST_DRAWN)]
-    cells = place.scatter(*found.cells.xy.T / 1000, 14, spacing.from_targets, marker="s", cmap="Oranges", lw=0, vmin=0)
+    cells = place.scatter(
+        *_kilometres(found.cells.xy), s=14, c=spacing.from_targets, marker="s", cmap="Oranges", lw=0, vmin=0
+    )
     figure.colorbar(cells, label="Distance to the nearest site (m)")
-    place.scatter(*sites.T / 1000, _dot(len(sites)) / 3, "black", lw=0)
+    place.scatter(*_kilometres(sites), s=_dot(len(sites)) / 3, c="black", lw=0)
     _as_map(place, "Sites, and a sample of the map's cells")
     curves.ecdf(spacing.between_sites, color=_SITES, label="from a site")
     curves.ecdf(spacing.from_targets, color=_MARK, label="from a cell")
@@ -149,6 +153,10 @@ def _as_map(axes: Axes, title: str) -> None:
     axes.set_aspect("equal", "datalim")
     axes.ticklabel_format(style="plain", useOffset=False)
     axes.locator_params(nbins=5)
+
+
+def _kilometres(xy: Floats) -> tuple[Floats, Floats]:
+    return xy[:, 0] / 1000, xy[:, 1] / 1000
 
 
 def _dot(count: int) -> float:
