@@ -194,7 +194,7 @@ class SequentialGaussian:
                 raise ModelError("A conditional variance is negative, so the variogram is not valid for these points.")
             sds = np.sqrt(np.maximum(variance, 0) + data.error_variance[part])[:, None]
             for sheet, block in zip(steps, (near, weights, sds), strict=True):
-                sheet.write(part.start - path.known, 0, block)
+                sheet.write(part.start - path.known, 0, np.asarray(block))
 
         run_parallel(work, path.parts(int(np.clip(count // 64, 2048, _PART))))
         return path.nodes, path.known, steps
