@@ -1,3 +1,4 @@
+import gc
 import os
 import shlex
 import sys
@@ -16,6 +17,9 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# As the command line does: with its default, Python spends much of the time looking for cycles.
+gc.set_threshold(100_000)
 
 ROOT = Path(__file__).resolve().parent.parent
 

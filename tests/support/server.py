@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import psycopg
 from psycopg import sql
@@ -30,12 +30,21 @@ def administrator_url(folder):
     cluster = Cluster(folder)
     cluster.start()
     try:
-        with psycopg.connect(cluster.url(), autocommit=True) as connection:
-            connection.execute("ALTER SYSTEM SET fsync = off")
-            connection.execute("SELECT pg_reload_conf()")
+        hasten(cluster)
         yield cluster.url()
     finally:
         cluster.stop()
+
+
+def hasten(cluster):
+    """No waiting for the disk, and PostGIS loaded once: each new connection would spend 0.2 s on that."""
+    with psycopg.connect(cluster.url(), autocommit=True) as connection:
+        connection.execute("ALTER SYSTEM SET fsync = off")
+        with suppress(psycopg.errors.UndefinedFile):
+            connection.execute("LOAD 'postgis-3'; LOAD 'postgis_raster-3'")
+            connection.execute("ALTER SYSTEM SET shared_preload_libraries = 'postgis-3', 'postgis_raster-3'")
+    cluster.stop()
+    cluster.start()
 
 
 class Server(ExitStack):

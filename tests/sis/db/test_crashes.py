@@ -22,7 +22,7 @@ from sis.maps import inputs
 from tests.support import farm as synthetic_farm
 from tests.support.changes import corrected, load, quick, replace_height
 from tests.support.farm import survey
-from tests.support.server import contents
+from tests.support.server import contents, hasten
 
 MOMENTS = 20
 SIZES = """SELECT (SELECT count(*) FROM soil.revision), (SELECT count(*) FROM soil.measurement),
@@ -48,9 +48,8 @@ def private_farm(folder, data):
         project = sis.init(folder)
     try:
         # A killed process loses nothing that it has handed to the system, so waiting for the disk would prove nothing.
-        with psycopg.connect(project._database.url(), autocommit=True) as connection:
-            connection.execute("ALTER SYSTEM SET fsync = off")
-            connection.execute("SELECT pg_reload_conf()")
+        project.close()
+        hasten(project._database.cluster)
         synthetic_farm.load(project, data)
         yield project
     finally:

@@ -103,7 +103,7 @@ def test_the_commands_report_and_export(farm, cli, write, tmp_path):
     assert json.loads(cli("map history clay --json").out)[0]["version"] == 1
     assert "variogram" in cli("map show clay@1").out
     assert "height" in cli("map lineage clay").out
-    assert 'datasets = [\n    "survey",' in cli("map show clay --recipe").out
+    assert 'datasets = ["survey"]' in cli("map show clay --recipe").out
     assert 'Did you mean "clay"' in cli("map show clai", status=1).err
     cli("map export clay out")
     with rasterio.open(tmp_path / "out" / "clay_0-20cm_sd.tif") as file:

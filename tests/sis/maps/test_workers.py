@@ -10,16 +10,16 @@ import pytest
 import tomli_w
 
 import sis
-from sis.maps import dask_pool, workers
+from sis.maps import dask_pool, render, workers
 from sis.maps.workers import Workers
 from sis.progress import Progress
 from tests.sis.recipes.simulation import VARIOGRAM, property_recipe
 from tests.support.changes import assert_same_cells
 from tests.support.farm import recipe
 
-# 24 windows and 3 folds.
+# 24 windows of 64 cells, and 3 folds.
 LARGE = recipe(
-    grid={"like": "height", "resolution": 1},
+    grid={"like": "height", "resolution": 4},
     model={"method": "regression-kriging", "covariates": ["height"], "neighbours": 4, "transform": "none"},
     validation={"folds": 3},
 )
@@ -39,7 +39,8 @@ def assert_same_version(project, a, b):
     assert project.accuracy(a).value.tolist() == project.accuracy(b).value.tolist()
 
 
-def test_processes_and_a_cluster_give_the_cells_of_one_process_also_when_a_worker_dies(farm, cli, write):
+def test_processes_and_a_cluster_give_the_cells_of_one_process_also_when_a_worker_dies(farm, cli, write, monkeypatch):
+    monkeypatch.setattr(render, "WINDOW_SIZE", 64)
     alone = farm.build(LARGE, workers=1)
     assert_same_version(farm, alone, farm.build(LARGE, workers=2, force=True))
 
