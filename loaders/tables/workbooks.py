@@ -9,12 +9,15 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import ParseError
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from sis.errors import InputError
 
 from .. import limits
 from .assembly import assemble
+from .error_cells import column_number, error_cells, write_errors
 from .table import Dialect, Table
 
 MAPPING_SHEET = "mapping"
@@ -61,13 +64,14 @@ def read_workbook(
             _require_modest_sheets(path)
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-            tables = []
+            tables, errors = [], error_cells(path)
             for sheet in sheets:
                 name = f"{path.name}, sheet {sheet.name}" if len(sheets) > 1 else path.name
                 values = book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+                write_errors(values, errors.get(sheet.name, []))
                 table = _table(name, digest, sheet.name, values, dialect(sheet.name), expected)
                 tables.append(replace(table, sheet=sheet.name, hidden=sheet.visible != SheetVisibleEnum.Visible))
-    except (CalamineError, zipfile.BadZipFile, zlib.error) as cause:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, ParseError, DefusedXmlException) as cause:
         raise InputError(f"{path.name}: the workbook is damaged, or locked with a password ({cause}).") from cause
     return tables
 
@@ -104,5 +108,4 @@ def _require_modest_sheets(path: Path) -> None:
 
 def _area(cells: list[tuple[bytes, bytes]]) -> int:
     letters = max((column for column, _ in cells), key=lambda column: (len(column), column), default=b"")
-    columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-    return int(columns * max((int(row) for _, row in cells), default=0))
+    return column_number(letters) * max((int(row) for _, row in cells), default=0)

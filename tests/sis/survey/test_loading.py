@@ -1,4 +1,5 @@
 import pytest
+import xlsxwriter
 
 import sis
 from sis.survey import copying
@@ -106,3 +107,17 @@ def test_a_load_of_several_statements_keeps_every_row(project, load, monkeypatch
     load("".join(f"P{k},150000,450000,0,10,{k}\n" for k in range(2, 13)))
     found = project.sql("SELECT profile, value FROM soil.measurement ORDER BY value")
     assert found.to_numpy().tolist() == [[f"P{k}", k] for k in range(2, 13)]
+
+
+def test_an_error_in_a_workbook_is_set_aside_with_its_text(project, tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        book.add_worksheet("notes").write(0, 0, "Synthetic")
+        sheet = book.add_worksheet("data")
+        for number, row in enumerate([["profile", "top", "bottom", "clay [%]"], ["a", 0, 10, 12], ["b", 0, 10]]):
+            sheet.write_row(number + 1, 1, row)
+        sheet.write_formula(2, 4, "=6*2", None, 12)
+        sheet.write_formula(3, 4, "=1/0", None, "#DIV/0!")
+    project.load_profiles(tmp_path / "a.xlsx", "a")
+    assert project.sql("SELECT profile, value FROM soil.measurement").to_numpy().tolist() == [["a", 12]]
+    found = project.sql("SELECT row_number, original FROM soil.finding WHERE severity = 'set_aside'")
+    assert found.to_numpy().tolist() == [[4, "#DIV/0!"]]
