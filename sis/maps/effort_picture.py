@@ -7,6 +7,7 @@ import pandas as pd
 from sis.errors import InputError
 from sis.maps.display.figure import Figure
 from sis.maps.effort import SLICE_COLUMNS
+from sis.maps.sketches import save_figure
 from sis.methods.layers import Slice
 
 
@@ -35,7 +36,4 @@ def draw_effort(table: pd.DataFrame, name: str, currency: str, path: Path) -> No
     axes.margins(0.12)
     if keys or "legacy_map_purity" in table:
         axes.legend(frameon=False)
-    try:
-        figure.savefig(path, dpi=130)
-    except OSError as cause:
-        raise InputError(f"Cannot write {path}: {cause.strerror}.") from cause
+    save_figure(figure, path)

@@ -16,7 +16,7 @@ from sis.maps.sources import Source, Sources, require_compatible
 from sis.maps.store import store_validation
 from sis.maps.stored import stored_inputs
 from sis.maps.targets.classes import ClassTarget
-from sis.maps.validation.field_sample import PROBABILITY_DESIGNS, FieldSample, design_of
+from sis.maps.validation.field_sample import PROBABILITY_DESIGNS, FieldSample, design_of, require_unseen
 from sis.maps.validation.judging import PropertyJudge, judge_classes
 from sis.maps.validation.probability import NEEDS_BLOCKS
 from sis.maps.versions import Version, find_version, map_names
@@ -46,7 +46,7 @@ def validate_version(
             raise InputError(f"{version} is computed from rasters, so profiles cannot judge it.")
         design_based = method == _METHODS[0] if method else design_of(connection, dataset) in PROBABILITY_DESIGNS
         field = FieldSample.read(connection, dataset, version.grid.analysis_crs, design_based)
-        field.require_unseen(connection, [version.id])
+        require_unseen(connection, [version.id], field.dataset)
         inputs = stored_inputs(connection, version)
         assert inputs.training and inputs.recipe.target
         field.require_new_places(inputs.training.locations.xy)
@@ -114,7 +114,7 @@ def _rival(connection: Connection, reference: str, version: Version, field: Fiel
         raise InputError(f"{version} cannot be compared with itself. Name the other version as NAME@VERSION.")
     if (rival.kind, rival.target, rival.grid.crs == LOCAL) != (version.kind, version.target, version.grid.crs == LOCAL):
         raise InputError(f"{rival} cannot be compared with {version}, which shows {version.target}.")
-    field.require_unseen(connection, [rival.id])
+    require_unseen(connection, [rival.id], field.dataset)
     return rival
 
 

@@ -50,7 +50,7 @@ class Source:
 
     def window(self, connection: Connection, grid: Grid, window: Window) -> Floats:
         if soil_map := self.covariate.soil_map:
-            return soil_map.unit_at(grid.centres(*window.cells()), grid.crs).reshape(window.shape)
+            return soil_map.unit_at(grid.centres_in(window), grid.crs).reshape(window.shape)
         return self._aligned(grid).window(connection, window)
 
     def points(self, connection: Connection, grid: Grid, xy: Floats) -> Floats:

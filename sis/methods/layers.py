@@ -6,6 +6,8 @@ from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
 
+EXCEEDANCE = "exceedance_"
+"""Followed by a threshold: the statistic of the share of realisations above it."""
 INTEGRAL = "integral"
 """The statistic of a depth function summed from the surface, from which SQL answers for any depth."""
 

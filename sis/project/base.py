@@ -1,6 +1,6 @@
 """The connection, and SQL."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -11,10 +11,15 @@ from sis.db.query import Parameters, run_query
 from sis.progress import Progress
 
 Paths = str | Path | Iterable[str | Path]
+Names = str | Sequence[str]
 
 
 def as_paths(paths: Paths) -> list[Path]:
     return [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
+
+
+def as_names(names: Names) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
 
 
 class Base:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sis.maps import catalogue
 from sis.maps.versions import find_version
-from sis.project.base import Base
+from sis.project.base import Base, as_names
 from sis.settings import read_toml, validated
 
 Table = str | Path | Mapping[str, Any]
@@ -34,7 +34,7 @@ class Classes(Base):
         from sis.maps.later_validation import validate_version
 
         grouped = None if groups is None else _contents(groups)
-        name = validate_version(self._database, map, dataset, method, _names(against), grouped, subsampling_variance)
+        name = validate_version(self._database, map, dataset, method, as_names(against), grouped, subsampling_variance)
         with self._database.snapshot() as connection:
             figures = catalogue.accuracy(connection, find_version(connection, name))
         return figures[figures.validation == figures.validation.max()].reset_index(drop=True)
@@ -66,13 +66,13 @@ class Classes(Base):
 
         audit = Audit(
             name=soilmap,
-            datasets=_names(datasets),
+            datasets=as_names(datasets),
             control=control,
             control_map=control_map,
-            properties=_names(properties),
+            properties=as_names(properties),
             depth=depth,
             groups=_contents(groups or {}),
-            non_soil=_names(non_soil),
+            non_soil=as_names(non_soil),
             scale=scale,
             revisit_within=revisit_within,
         )
@@ -107,7 +107,3 @@ class Classes(Base):
 
 def _contents(table: Table) -> Mapping[str, Any]:
     return table if isinstance(table, Mapping) else read_toml(Path(table))
-
-
-def _names(names: str | Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)

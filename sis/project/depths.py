@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sis.maps.versions import find_version
-from sis.project.base import Base
+from sis.project.base import Base, as_names
 
 if TYPE_CHECKING:
     from sis.maps.display.figure import Figure
@@ -74,5 +74,5 @@ class Depths(Base):
         from sis.maps.depth_views import profile_sketches
 
         with self._database.snapshot() as connection:
-            codes = [profiles] if isinstance(profiles, str) else profiles
+            codes = as_names(profiles)
             return profile_sketches(connection, codes, dataset, property, settings)

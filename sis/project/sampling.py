@@ -8,9 +8,8 @@ import geopandas
 import pandas as pd
 
 from sis.maps.sampling.request import Request, read_request
+from sis.project.base import Names, as_names
 from sis.project.terrain import Terrain
-
-Names = str | Sequence[str]
 
 
 class Sampling(Terrain):
@@ -79,8 +78,10 @@ class Sampling(Terrain):
         from sis.maps.sampling.export import export_design
 
         with self._database.snapshot() as connection:
-            return export_design(connection, name, Path(folder), _listed(formats), _listed(properties))
-
-
-def _listed(names: Names | None) -> Sequence[str]:
-    return [names] if isinstance(names, str) else names or []
+            return export_design(
+                connection,
+                name,
+                Path(folder),
+                as_names(() if formats is None else formats),
+                as_names(() if properties is None else properties),
+            )

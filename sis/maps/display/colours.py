@@ -12,13 +12,13 @@ from sis.analysis.arrays import Floats
 from sis.analysis.display.palette import class_colour, rgb_of
 from sis.grid import LegendClass
 from sis.maps.display.names import number
-from sis.methods.layers import Layer
+from sis.methods.layers import INTEGRAL, Layer
 
 _STOPS = np.linspace(0, 1, 33)
 _UNCERTAINTIES = ("sd", "dissimilarity")
 _DOUBTS = ("entropy", "confusion", "confusion_ratio", "confusion_colour")
 _SHARES = ("probability", "membership", "change_probability", "exceedance")
-_LEVELS = ("mean", "q05", "q50", "q95", "realisation", "integral")
+_LEVELS = ("mean", "q05", "q50", "q95", "realisation", INTEGRAL)
 _SIGNED = ("curvature", "relative_elevation")
 _LEAST_TICK_GAP = 0.11
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from sis.maps.versions import Version
-from sis.methods.layers import Layer, Slice
+from sis.methods.layers import EXCEEDANCE, Layer, Slice
 
 _STATISTICS = {
     "mean": "Prediction (mean)",
@@ -54,8 +54,8 @@ def slice_title(part: Slice) -> str:
 def layer_title(layer: Layer, class_labels: Mapping[str, str] | None = None) -> str:
     if layer.realisation:
         return f"Realisation {layer.realisation}"
-    if layer.statistic.startswith("exceedance_"):
-        return f"Probability above {layer.statistic.removeprefix('exceedance_')}"
+    if layer.statistic.startswith(EXCEEDANCE):
+        return f"Probability above {layer.statistic.removeprefix(EXCEEDANCE)}"
     title = _STATISTICS.get(layer.statistic) or in_words(layer.statistic)
     return f"{title} of {(class_labels or {}).get(layer.class_code, layer.class_code)}" if layer.class_code else title
 

@@ -87,7 +87,7 @@ def _paint(axes: Axes, name: str, backdrop: Source, cells: Floats, grid: Grid) -
 
 def _closed(connection: Connection, settings: dict[str, Any], grid: Grid) -> Booleans:
     lookup = Sources(connection, settings.get("versions", {}))
-    xy = transform(grid.centres(*grid.whole.cells()), grid.crs, grid.analysis_crs)
+    xy = transform(grid.centres_in(grid.whole), grid.crs, grid.analysis_crs)
     closed = np.zeros(len(xy), dtype=bool)
     for option in ("mask", "exclude"):
         for text in settings.get(option, []):

@@ -111,9 +111,6 @@ class FieldSample:
             self.notes.append(f"{where}only one site in stratum {', '.join(lone)}, so standard errors are approximate")
         return ProbabilitySample.stratified(strata, {name: a for name, a in self.areas.items() if name in sizes})
 
-    def require_unseen(self, connection: Connection, version_ids: Iterable[int]) -> None:
-        require_unseen(connection, version_ids, self.dataset)
-
     def require_new_places(self, fitted_xy: Floats) -> None:
         shared = KDTree(fitted_xy).query(self.xy, distance_upper_bound=_SAME_PLACE_M)[0] < np.inf
         if shared.all():

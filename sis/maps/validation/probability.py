@@ -10,7 +10,7 @@ from sis.maps.cells import StoredCanvas
 from sis.maps.class_scores import LEGACY, SiteClasses
 from sis.maps.targets.classes import ClassTarget
 from sis.maps.validation.base import Scheme, Trial
-from sis.maps.validation.field_sample import FieldSample, parent_ids
+from sis.maps.validation.field_sample import FieldSample, parent_ids, require_unseen
 from sis.maps.validation.judging import PropertyJudge, judge_classes
 from sis.methods.accuracy import Validation
 from sis.methods.base import Predictions
@@ -41,7 +41,7 @@ class ProbabilitySampleScheme(Scheme):
         assert isinstance(trial.canvas, StoredCanvas)
         connection, area, context = trial.canvas.connection, trial.canvas.area, trial.context
         field = FieldSample.read(connection, self.dataset, context.grid.analysis_crs, design_based=True)
-        field.require_unseen(connection, parent_ids(trial.canvas))
+        require_unseen(connection, parent_ids(trial.canvas), field.dataset)
         field.require_new_places(trial.training.locations.xy)
         # What is judged is the map, so each site gets the value of its cell.
         grid = context.grid

@@ -13,12 +13,11 @@ from sis.analysis.simulation.ensembles import ensemble_quantiles
 from sis.grid import LegendClass
 from sis.methods.base import Predictions, Product
 from sis.methods.data import Context, Covariate
-from sis.methods.layers import Layer, Slice
+from sis.methods.layers import EXCEEDANCE, Layer, Slice
 from sis.methods.summaries import QUANTILES
 from sis.settings import Section
 
 REALISATION = "realisation"
-EXCEEDANCE = "exceedance_"
 Realisations = Annotated[int, Field(ge=2)]
 OptionalRealisations = Annotated[int, Field(ge=0, le=0)] | Realisations
 _SECONDS_PER_STORED_CELL = 1e-7

@@ -14,10 +14,10 @@ from sis.errors import ModelError, RecipeError
 from sis.methods.accuracy import Validation
 from sis.methods.base import Block, Derivation, DerivedMethod
 from sis.methods.data import Canvas, Context, Needs
-from sis.methods.layers import Layer, Slice
+from sis.methods.layers import EXCEEDANCE, Layer, Slice
 
 from .cells import as_block, mapped_windows
-from .ensembles import EXCEEDANCE, Summarised
+from .ensembles import Summarised
 from .inputs import Inputs, InputSettings
 
 Function = Callable[..., Any]
